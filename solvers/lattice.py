@@ -4,6 +4,7 @@ import numpy as np
 
 from solvers.dataset import Array, Dataset
 from solvers.gridding import MOST_NODES
+from solvers.threads import map_threads
 
 # Any points with few decimals lie on some fine lattice, so a grid must also be well filled: by
 # half, or by a tenth where the points keep together, as within an irregular outline.
@@ -45,18 +46,21 @@ def _listed_in_order(dataset: Dataset) -> Dataset | None:
         axes.append(axis)
     if (axes[0] == east[0]).all() and (axes[1] == north[:, 0]).all():
         return dataset.replace(shape=east.shape)
-    east, north = np.meshgrid(*axes)
+    east, north = _nodes(*axes)
     return dataset.replace(east=east, north=north, shape=east.shape)
 
 
 def _placed(dataset: Dataset, east: Array, north: Array) -> Dataset | None:
     shape = north.size, east.size
-    node = np.empty(dataset.size, dtype=np.int32)
-    for part in _chunks(dataset.size):
-        row, column = _nearest(dataset.north[part], north), _nearest(dataset.east[part], east)
-        node[part] = row * east.size + column
+    node = np.empty(dataset.size, dtype=np.intp)
     filled = np.zeros(shape, dtype=bool)
-    filled.ravel()[node] = True
+
+    def locate(part: slice) -> None:
+        row, column = _nearest(dataset.north[part], north), _nearest(dataset.east[part], east)
+        node[part] = found = row * east.size + column
+        filled.ravel()[found] = True
+
+    map_threads(locate, _chunks(dataset.size))
     if not _is_grid_like(filled):
         return None
     repeats = dataset.size - int(np.count_nonzero(filled))
@@ -68,20 +72,26 @@ def _placed(dataset: Dataset, east: Array, north: Array) -> Dataset | None:
         placed[node] = values
         return placed
 
-    height, notes = place(dataset.height), dataset.notes
+    height, *channels = map_threads(place, [dataset.height, *dataset.channels.values()])
+    notes = dataset.notes
     if repeats:
         if (np.abs(height[node] - dataset.height) > 1e-3).any():
             return None
         notes = (*notes, f"Rows that repeat a node were averaged: {repeats:,} of {dataset.size:,}.")
+    east, north = _nodes(east, north)
     return dataset.replace(
-        east=np.tile(east, north.size),
-        north=np.repeat(north, east.size),
+        east=east,
+        north=north,
         height=height,
-        channels={name: place(values) for name, values in dataset.channels.items()},
+        channels=dict(zip(dataset.channels, channels, strict=True)),
         time=None if dataset.time is None else place(dataset.time),
         shape=shape,
         notes=notes,
     )
+
+
+def _nodes(east: Array, north: Array) -> list[Array]:
+    return map_threads(np.ascontiguousarray, np.broadcast_arrays(east, north[:, None]))
 
 
 def _fit_axes(dataset: Dataset) -> tuple[Array, Array] | None:
@@ -105,9 +115,8 @@ def _is_plainly_scattered(dataset: Dataset, most_nodes: int) -> bool:
 
 def _fit_axis(coordinates: Array, most_nodes: int) -> Array | None:
     """The evenly spaced axis that the coordinates are rounded from, if there is one."""
-    values = np.unique(
-        np.concatenate([np.unique(coordinates[k]) for k in _chunks(coordinates.size)])
-    )
+    pieces = [coordinates[part] for part in _chunks(coordinates.size)]
+    values = np.unique(np.concatenate(map_threads(np.unique, pieces)))
     if values.size < 2 or not np.isfinite(values[-1] - values[0]):
         return None
     gaps = np.diff(values)

@@ -1,21 +1,34 @@
 """Reading a table of five million rows, beside `pandas.read_csv`."""
 
+import subprocess
+import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import Measurement, measure, print_table
+from benchmarks.harness import best_time, measure, print_table
 from solvers.dataset import Dataset
 from solvers.formats import read, write
 
 ROWS, COLUMNS = 2000, 2500
 TARGET_RATIO = 2.0
+REPEATS = 3
+READERS: dict[str, Callable[[Path], object]] = {
+    "solvers": lambda path: read(path).layout,
+    "pandas": lambda path: len(pd.read_csv(path)),
+}
+PROGRAMS = {
+    "solvers": "import sys, solvers; solvers.read(sys.argv[1])",
+    "pandas": "import sys, pandas; pandas.read_csv(sys.argv[1])",
+}
 
 
-def surveys() -> dict[str, Dataset]:
+def tables(path: Path) -> Iterator[str]:
+    """Write each table in turn, and yield its name."""
     random, size = np.random.default_rng(0), ROWS * COLUMNS
     row, column = np.divmod(np.arange(size), COLUMNS)
     nodes = Dataset(
@@ -25,43 +38,50 @@ def surveys() -> dict[str, Dataset]:
         geographic=True,
         channels={"gravity": random.normal(0, 40, size).round(2)},
     )
-    east, north = (random.uniform(0, 20, size).round(6) for _ in range(2))
-    scattered = nodes.replace(east=east, north=north)
-    return {
-        "grid": nodes,
-        "grid, rows shuffled": nodes.select(random.permutation(size)),
+    east, north = random.uniform(0, 20, (2, size))
+    scattered = nodes.replace(east=east.round(6), north=north.round(6))
+    for name, survey in {
         "scattered points": scattered,
+        "scattered, 17 digits": nodes.replace(east=east, north=north),
         "flight lines": scattered.replace(line=row, time=np.arange(size) / 10),
-    }
+        "grid, rows shuffled": nodes.select(random.permutation(size)),
+        "grid": nodes,
+    }.items():
+        write(survey, path)
+        yield name
+    path.write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
+    yield "grid, Windows line ends"
 
 
-def ours(path: Path) -> Callable[[], str]:
-    return lambda: read(path).layout
+def loaded(library: str, path: Path) -> Callable[[], object]:
+    """The reader, with its code loaded by reading the table's first rows."""
+    with path.open("rb") as file:
+        (start := path.with_stem("start")).write_bytes(b"".join(file.readlines(3_000_000)))
+    READERS[library](start)
+    return partial(READERS[library], path)
 
 
-def peer(path: Path) -> Callable[[], int]:
-    return lambda: len(pd.read_csv(path))
-
-
-def quickest(reader: Callable[[Path], Callable[[], object]], path: Path) -> Measurement:
-    return min((measure(reader, path) for _ in range(2)), key=lambda run: run.seconds)
+def whole_program(library: str, path: Path) -> float:
+    command = [sys.executable, "-c", PROGRAMS[library], path]
+    return best_time(partial(subprocess.run, command, check=True), REPEATS)
 
 
 def main() -> None:
-    rows = []
+    reading, programs = [], []
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "survey.csv"
-        for name, survey in surveys().items():
-            write(survey, path)
-            own, other = (quickest(reader, path) for reader in (ours, peer))
-            sizes = (path.stat().st_size / 1e6, own.added_bytes / 1e6, other.added_bytes / 1e6)
-            ratio = own.seconds / other.seconds
-            rows.append([name, own.value, own.seconds, other.seconds, ratio, TARGET_RATIO, *sizes])
-    print_table(
-        f"Reading {ROWS * COLUMNS:,} rows of CSV",
-        [
-            *("Table", "Read as", "Plumbline (s)", "pandas (s)", "Ratio", "Target"),
-            *("File (MB)", "Plumbline memory (MB)", "pandas memory (MB)"),
-        ],
-        rows,
-    )
+        for name in tables(path):
+            turns = [[measure(loaded, each, path) for each in READERS] for _ in range(REPEATS)]
+            own, peer = (
+                min(runs, key=lambda run: run.seconds) for runs in zip(*turns, strict=True)
+            )
+            times = own.seconds, peer.seconds, own.seconds / peer.seconds
+            sizes = np.array([path.stat().st_size, own.added_bytes, peer.added_bytes]) / 1e6
+            reading.append([name, own.value, *times, *sizes])
+            ours, theirs = (whole_program(library, path) for library in PROGRAMS)
+            programs.append([name, ours, theirs, ours / theirs])
+    columns = ["Plumbline (s)", "pandas (s)", f"Ratio (≤ {TARGET_RATIO:g})"]
+    memory = ["File (MB)", "Plumbline memory (MB)", "pandas memory (MB)"]
+    title = f"Reading {ROWS * COLUMNS:,} rows of CSV"
+    print_table(title, ["Table", "Read as", *columns, *memory], reading)
+    print_table("A whole program that does so, with its imports", ["Table", *columns], programs)

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
+COMMENT_MARKS = "#%!/>"
 # A spreadsheet's errors begin with # too, and are cells.
 COMMENT = r"#(?!N/A|NV\b|NAME\?|[A-Z/0]{3,6}!)|[%!/>]"
 
@@ -29,6 +30,11 @@ class Dialect:
     fixed: bool = False
     ragged: bool = False
     aside: str = COMMENT
+
+    @property
+    def no_row(self) -> str:
+        """A pattern for a comment or a blank line, up to its end."""
+        return rf'(?:[ \t]*+(?:{self.aside}).*|[ \t,;|"]*+(?=\n|\Z))'
 
     def split(self, line: str) -> list[str]:
         if self.fixed:

@@ -1,83 +1,101 @@
-"""The quick way through a block of rows, for when nothing in it is unusual."""
+"""The quick way through a block of a large table, for when its rows are regular."""
 
-import io
+import re
+import string
 from collections.abc import Sequence
-from contextlib import suppress
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from solvers.dataset import Array
-from solvers.formats._dialect import Dialect
+from solvers.formats._dialect import COMMENT, COMMENT_MARKS, Dialect
+from solvers.formats._machine_code import call
 from solvers.formats._table import Cells, Labels
-from solvers.formats._text import BLANKS
+from solvers.formats._text import parse_numbers
 
-# Looking for all the markers takes a third longer, so these are tried first.
-_COMMON_BLANKS = ("", "*", "NaN", "nan")
+_SCANNER = "solvers.formats._scanner"
+# In UTF-8, every kind of white space but the space and the tab begins with one of these.
+_OTHER_SPACES = b"\x0b\x0c\x1c\x1d\x1e\x1f\xc2\xe1\xe2\xe3"
+_HASHES = 1 << 16
+
+
+class Scan(NamedTuple):
+    """What the scanner found on each line. The wanted columns have a slot each, numbers first.
+
+    Attributes:
+        whole: Whether the line has the cells of a row.
+        suspect: Whether it may be a comment or blank, as any that is not whole may be.
+        spans: By slot, where the cell starts and stops; for a number, only if it is NaN.
+        numbers: By slot. NaN where the cell is blank, or not plainly a number.
+    """
+
+    whole: Array
+    suspect: Array
+    ends: Array
+    spans: Array
+    numbers: Array
 
 
 def parse_regular(
-    block: bytes, lines: Array, dialect: Dialect, numbers: Sequence[int], labels: Sequence[int]
-) -> Cells | None:
-    """The block's cells, or None unless every line is a whole row that pandas can parse."""
-    import pandas as pd
+    block: memoryview, lines: Array, dialect: Dialect, numbers: Sequence[int], labels: Sequence[int]
+) -> tuple[Cells, list[bytes]] | None:
+    """The cells of the rows, and the lines that are no rows; or None if any line needs more care.
 
-    if dialect.fixed or dialect.grouped or not lines.size:
+    `lines` has a number for each line of the block, which ends with a newline.
+    """
+    if dialect.fixed or not lines.size:
         return None
-    codes = np.frombuffer(block, np.uint8)
-    if dialect.delimiter is None:
-        space = codes <= 32
-        cell_ends = np.append(False, space[1:] > space[:-1])
-    else:
-        cell_ends = codes == ord(dialect.delimiter)
-    ends_each, rest = divmod(int(np.count_nonzero(cell_ends)), lines.size)
-    width = ends_each + (dialect.delimiter is not None)
-    closed = (
-        width == dialect.width + 1 and block.count(f"{dialect.delimiter}\n".encode()) == lines.size
+    found = _scan(block, lines.size, dialect, numbers, labels)
+    is_row, aside, no_row = np.ones(lines.size, dtype=bool), [], re.compile(dialect.no_row.encode())
+    for line in np.flatnonzero(found.suspect):
+        text = bytes(block[found.ends[line - 1] if line else 0 : found.ends[line]])
+        if no_row.match(text):
+            is_row[line] = False
+            aside.append(text)
+        elif not found.whole[line]:
+            return None
+    rows = is_row if aside else slice(None)
+    cells = Cells({}, {}, lines[rows])
+    for index, values, spans in zip(numbers, found.numbers, found.spans, strict=False):
+        if (unread := np.flatnonzero(np.isnan(values) & is_row)).size:
+            spellings = _as_labels(block, spans[unread])
+            meant, bad = parse_numbers(spellings.names, dialect.decimal, dialect.grouped)
+            if bad is not None:
+                return None
+            values[unread] = meant[spellings.codes]
+        cells.numbers[index] = values[rows]
+    for index, spans in zip(labels, found.spans[len(numbers) :], strict=True):
+        cells.labels[index] = _as_labels(block, spans[rows])
+    return cells, aside
+
+
+def _scan(
+    block: memoryview, count: int, dialect: Dialect, numbers: Sequence[int], labels: Sequence[int]
+) -> Scan:
+    slots, wanted = np.full(dialect.width, -1, np.int32), [*numbers, *labels]
+    slots[wanted] = np.arange(len(wanted))
+    stops, suspect_starts = np.zeros((2, 256), dtype=bool)
+    delimiter = (dialect.delimiter or "").encode()
+    stops[list(b'"\n' + (delimiter or b" \t" + _OTHER_SPACES))] = True
+    words = "" if dialect.aside == COMMENT else string.ascii_letters
+    suspect_starts[list(f"{COMMENT_MARKS}{words}\t".encode())] = True
+    found = Scan(
+        whole=np.empty(count, dtype=bool),
+        suspect=np.empty(count, dtype=bool),
+        ends=np.empty(count, np.int32),
+        spans=np.empty((len(wanted), count, 2), np.int32),
+        numbers=np.empty((len(numbers), count)),
     )
-    if rest or not (width == dialect.width or closed):
-        return None
-    frame = _parsed(block, dialect, width, numbers, labels)
-    if frame is None or len(frame) != lines.size:
-        return None
-    cells = Cells(
-        {index: frame[index].to_numpy() for index in numbers},
-        {index: Labels(*pd.factorize(frame[index].to_numpy())) for index in labels},
-        lines,
-    )
-    # pandas pads a short row with blanks. If none is short, then by the total none is long.
-    last = width - 1
-    if last in numbers and not np.isnan(cells.numbers[last]).any():
-        return cells
-    if last in labels and cells.labels[last].codes.min() >= 0:
-        return cells
-    return cells if _evenly_spread(cell_ends, codes, ends_each) else None
+    given = np.frombuffer(block, np.uint8), stops, suspect_starts, slots
+    sizes = count, dialect.width, len(numbers)
+    marks = ord(delimiter or b"\0"), ord(dialect.decimal), dialect.ragged
+    call(_SCANNER, "scan", *given, *found, *sizes, *marks)
+    return found
 
 
-def _parsed(
-    block: bytes, dialect: Dialect, width: int, numbers: Sequence[int], labels: Sequence[int]
-) -> Any:
-    import pandas as pd
-
-    for blanks in (_COMMON_BLANKS, BLANKS):
-        with suppress(ValueError, IndexError):
-            return pd.read_csv(
-                io.BytesIO(block),
-                sep=dialect.delimiter or r"\s+",
-                names=range(width),
-                usecols=[*numbers, *labels],
-                index_col=False,
-                dtype=dict.fromkeys(numbers, float) | dict.fromkeys(labels, object),
-                decimal=dialect.decimal,
-                keep_default_na=False,
-                na_values=blanks,
-                skipinitialspace=b" " in block,
-                low_memory=False,
-            )
-    return None
-
-
-def _evenly_spread(cell_ends: Array, codes: Array, each: int) -> bool:
-    marks, newlines = np.flatnonzero(cell_ends), np.flatnonzero(codes == 10)
-    lasts, firsts = marks[each - 1 :: each], marks[each::each]
-    return bool((lasts <= newlines).all() and (firsts > newlines[:-1]).all())
+def _as_labels(block: memoryview, spans: Array) -> Labels:
+    codes, firsts = np.empty((2, len(spans)), np.int32)
+    arrays = np.frombuffer(block, np.uint8), spans, codes, firsts, np.full(_HASHES, -1, np.int32)
+    count = call(_SCANNER, "group_cells", *arrays, len(spans), _HASHES - 1)
+    cells = (str(block[a:b], "utf-8", "replace") for a, b in spans[firsts[:count]].tolist())
+    return Labels(codes, [cell.replace('""', '"') for cell in cells])

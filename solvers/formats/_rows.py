@@ -1,28 +1,27 @@
 """Loading the rows of a text table.
 
-The file is read in blocks. pandas parses those of a large file that are regular; any other block
-goes through a slower parser that knows more spellings and can name the line at fault.
+The file is read in blocks. Compiled code parses those of a large file that are regular; any other
+block goes through a slower parser that knows more ways of writing and can name the line at fault.
 """
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import accumulate, pairwise, starmap
 
 import numpy as np
 
 from solvers.dataset import Array
 from solvers.errors import InputError
-from solvers.formats._dialect import COMMENT, Dialect
+from solvers.formats._dialect import Dialect
 from solvers.formats._limits import check_points
 from solvers.formats._reading import Reading
-from solvers.formats._regular_rows import parse_regular
 from solvers.formats._table import Cells, Column, Labels
 from solvers.formats._text import BLANKS, BLOCK_BYTES, line_at, parse_number, parse_numbers
-from solvers.threads import map_threads
+from solvers.threads import Item, Outcome, map_threads
 
-# Below this size, importing pandas takes longer than doing without it.
-_PANDAS_FROM_BYTES = 2_000_000
+# Below this size, loading the compiled code gains next to nothing.
+_COMPILED_FROM_BYTES = 2_000_000
 _LONGEST_LINE = 1_000_000
 _TOTALS = re.compile(rb'\n"?(?:(?:grand )?totals?|sum|mean|average)\b.*\n+\Z', re.IGNORECASE)
 
@@ -44,79 +43,84 @@ class Rows:
         )
         check_points(size, len(numbers) + len(labels))
         # Each line has its place from the start, so that no block's numbers need be kept.
-        columns, is_row = {index: np.empty(size) for index in numbers}, np.zeros(size, dtype=bool)
+        columns, lines = {index: np.empty(size) for index in numbers}, np.empty(size, np.int32)
 
-        def fill(span: tuple[slice, range]) -> dict[int, Labels]:
-            cells = self._parse(*span, numbers, labels)
-            lines = np.asarray(cells.lines)
-            whole = slice(span[1].start - first, span[1].stop - first)
-            places = whole if lines.size == len(span[1]) else lines - first
-            is_row[places] = True
+        def fill(span: tuple[slice, range]) -> tuple[slice, dict[int, Labels]]:
+            cells, start = self._parse(*span, numbers, labels), span[1].start - first
+            rows = np.asarray(cells.lines)
+            places = slice(start, start + rows.size)
+            lines[places] = rows
             for index in numbers:
                 columns[index][places] = cells.numbers[index]
-            return cells.labels
+            return places, cells.labels
 
-        labelled = map_threads(fill, spans) if self._is_large else list(map(fill, spans))
-        if not is_row.any():
+        blocks = self._map(fill, spans)
+        places = [each for each, _ in blocks]
+        if all(each.start == each.stop for each in places):
             raise InputError("The file has no rows of data.")
-        kept = slice(None) if is_row.all() else is_row
         return Cells(
-            {index: columns.pop(index)[kept] for index in numbers},
-            {index: _joined([block[index] for block in labelled]) for index in labels},
-            np.arange(first, first + size, dtype=np.int32)[kept],
+            {index: _closed_up(columns[index], places) for index in numbers},
+            {index: _joined([found[index] for _, found in blocks]) for index in labels},
+            _closed_up(lines, places),
         )
 
     @property
     def _is_large(self) -> bool:
-        return len(self.data) > _PANDAS_FROM_BYTES
+        return len(self.data) > _COMPILED_FROM_BYTES
+
+    def _map(self, function: Callable[[Item], Outcome], items: list[Item]) -> list[Outcome]:
+        return map_threads(function, items) if self._is_large else list(map(function, items))
 
     def _parse(
         self, span: slice, line_range: range, numbers: Sequence[int], labels: Sequence[int]
     ) -> Cells:
-        block, dialect = self.data[span], self.dialect
-        block += b"" if block.endswith(b"\n") else b"\n"
+        block = memoryview(self.data)[span]
         lines = np.arange(line_range.start, line_range.stop, dtype=np.int32)
-        if (last := span.stop == len(self.data)) and (
-            totals := _TOTALS.search(b"\n" + block[-2000:])
-        ):
-            count = totals[0].count(b"\n") - 1
-            self.reading.note(f"The row of totals on line {lines[-count]} was passed over.")
-            block, lines = block[: len(block) + 1 - len(totals[0])], lines[:-count]
-        if self._is_large and dialect.aside == COMMENT and not any(c in block for c in b"#%!/>"):
-            cells = parse_regular(block, lines, dialect, numbers, labels)
-            # A row of nothing but delimiters looks regular, and shows as blanks.
-            if cells and not any(np.isnan(cells.numbers[index]).any() for index in numbers[:1]):
+        if last := span.stop == len(self.data):
+            block, lines = self._without_totals(bytes(block).removesuffix(b"\n") + b"\n", lines)
+        if self._is_large:
+            from solvers.formats._regular_rows import parse_regular
+
+            if regular := parse_regular(block, lines, self.dialect, numbers, labels):
+                cells, aside = regular
+                self._note_comments(b"\n" + b"".join(aside))
                 return cells
-        block, lines = self._only_rows(block, lines)
-        cells = parse_regular(block, lines, dialect, numbers, labels) if self._is_large else None
-        return cells or self._parse_carefully(block, lines, last, numbers, labels)
+        return self._parse_carefully(*self._only_rows(bytes(block), lines), last, numbers, labels)
 
     def _spans(self) -> list[tuple[slice, range]]:
         """Blocks of whole lines: their bytes, and their line numbers."""
-        data, start, line = self.data, self.start, line_at(self.data, self.start)
-        spans, codes = [], np.frombuffer(data, np.uint8)
-        while start < len(data):
-            stop = data.find(b"\n", start + BLOCK_BYTES) + 1 or len(data)
+        data, edges = self.data, [self.start]
+        while (start := edges[-1]) < len(data):
+            edges.append(stop := data.find(b"\n", start + BLOCK_BYTES) + 1 or len(data))
             if stop - start > BLOCK_BYTES + _LONGEST_LINE:
                 raise InputError(f"Line {line_at(data, stop - 1)} is too long for a table's row.")
-            count = int(np.count_nonzero(codes[start : stop - 1] == 10)) + 1
-            spans.append((slice(start, stop), range(line, line + count)))
-            line, start = line + count, stop
-        return spans
+        spans, codes = list(starmap(slice, pairwise(edges))), np.frombuffer(data, np.uint8)
+        counts = self._map(lambda span: int(np.count_nonzero(codes[span][:-1] == 10)) + 1, spans)
+        firsts = accumulate(counts, initial=line_at(data, self.start))
+        return list(zip(spans, starmap(range, pairwise(firsts)), strict=True))
+
+    def _without_totals(self, block: bytes, lines: Array) -> tuple[memoryview, Array]:
+        if not (totals := _TOTALS.search(b"\n" + block[-2000:])):
+            return memoryview(block), lines
+        count = totals[0].count(b"\n") - 1
+        self.reading.note(f"The row of totals on line {lines[-count]} was passed over.")
+        return memoryview(block)[: len(block) + 1 - len(totals[0])], lines[:-count]
 
     def _only_rows(self, block: bytes, lines: Array) -> tuple[bytes, Array]:
         """Without comments and blank lines."""
-        aside = rf"\n(?:[ \t]*+(?:{self.dialect.aside}).*|[ \t,;|\"]*+(?=\n))"
-        text = b"\n" + block
-        if not (spans := [match.span() for match in re.finditer(aside.encode(), text)]):
+        text, aside = b"\n" + block, rf"\n(?!\Z){self.dialect.no_row}".encode()
+        if not (spans := [match.span() for match in re.finditer(aside, text)]):
             return block, lines
-        if b"\n#" in text:
-            self.reading.note("Lines that begin with # were passed over as comments.")
+        self._note_comments(text)
         newlines = np.flatnonzero(np.frombuffer(text, np.uint8) == 10)
         kept = (text[a:b] for (_, a), (b, _) in pairwise([(0, 0), *spans, (len(text), 0)]))
         return b"".join(kept)[1:], np.delete(
             lines, np.searchsorted(newlines, np.array(spans)[:, 0])
         )
+
+    def _note_comments(self, text: bytes) -> None:
+        if b"\n#" in text:
+            self.reading.note("Lines that begin with # were passed over as comments.")
 
     def _parse_carefully(
         self, block: bytes, lines: Array, last: bool, numbers: Sequence[int], labels: Sequence[int]
@@ -178,6 +182,16 @@ class Rows:
         count = sum(value is not None and not np.isnan(value) for value in values)
         worded = self.columns[0].numeric and re.match(r"\s*[^\W\d]{3}", "".join(row[:1]))
         return bool(count <= 1 and worded) or not re.search(r"\d", "".join(row))
+
+
+def _closed_up(values: Array, places: list[slice]) -> Array:
+    """The blocks' values, moved down into the room that was kept for lines that are no rows."""
+    end = 0
+    for block in places:
+        start, end = end, end + block.stop - block.start
+        if start != block.start:
+            values[start:end] = values[block]
+    return values[:end]
 
 
 def _joined(blocks: list[Labels]) -> Labels:

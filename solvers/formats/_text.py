@@ -10,6 +10,7 @@ from solvers.dataset import Array
 from solvers.errors import InputError
 from solvers.formats._reading import Reading
 from solvers.formats._table import Table
+from solvers.threads import map_threads
 
 BLANKS = frozenset(
     spell(marker)
@@ -30,6 +31,7 @@ _PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?(?i:inf(inity)?)
 _RESPELT = str.maketrans({"D": "e", "d": "e", "E": "e", "−": "-"})
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([., '’\xa0\u202f])\d{3})(?:\1\d{3})*(?:[.,]\d*)?")
 OPENING_BYTES, BLOCK_BYTES = 1 << 18, 1 << 22
+_CACHED_BYTES = 1 << 19
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -64,7 +66,7 @@ def as_utf8(data: bytes, reading: Reading) -> bytes:
         except ValueError:
             raise InputError(f"The text is not in {encoding}. Give another --encoding.") from None
     if b"\r" in data:
-        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+        data = _with_plain_newlines(data)
     # DOS ended its files with Ctrl-Z.
     data = data.removesuffix(b"\x1a")
     if (position := data.find(b"\0")) >= 0:
@@ -73,6 +75,19 @@ def as_utf8(data: bytes, reading: Reading) -> bytes:
             "format that cannot be read. Export it as CSV, netCDF or GeoTIFF."
         )
     return data
+
+
+def _with_plain_newlines(data: bytes) -> bytes:
+    codes = np.frombuffer(data, np.uint8)
+
+    def has_lone_return(start: int) -> bool:
+        piece = codes[start : start + _CACHED_BYTES + 1]
+        return bool(((piece[:-1] == ord("\r")) > (piece[1:] == ord("\n"))).any())
+
+    if any(map_threads(has_lone_return, range(0, codes.size, _CACHED_BYTES))):
+        return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # Deleting one byte is several times quicker than searching for two.
+    return data.replace(b"\r", b"")
 
 
 def _is_utf8(data: bytes) -> bool:

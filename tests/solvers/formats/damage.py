@@ -1,9 +1,27 @@
-"""What must hold for any bytes at all. The property tests and the fuzzer both check it."""
+"""Garbling files, and what must hold for any bytes at all.
+
+The property tests and the fuzzer both check it.
+"""
 
 import numpy as np
 
 from solvers.errors import InputError
 from solvers.formats import preview, read, read_positions
+
+INSERTS = [b"", b"\n", b" ", b",", b'"', b"-", b"0", b"\xff", b"\0", b"1e308", b"nan", b"9" * 30]
+INSERTS += [b"\t", b"#", b"e", b'""', b"\n\n", b".", b";", b"\r", "\xa0".encode()]
+
+
+def garbled(data, random):
+    for _ in range(random.integers(1, 4)):
+        start = random.integers(len(data))
+        insert = (
+            INSERTS[random.integers(len(INSERTS))] if random.random() < 0.7 else random.bytes(2)
+        )
+        # Overwriting keeps the offsets of a binary file, so the damage reaches deeper.
+        length = len(insert) if random.random() < 0.5 else random.integers(8)
+        data = data[:start] + insert + data[start + length :]
+    return data
 
 
 def check_answer(path):

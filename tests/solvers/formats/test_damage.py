@@ -4,23 +4,9 @@ import numpy as np
 import pytest
 
 from solvers.errors import InputError
-from solvers.formats import _rows, read, write
-from tests.solvers.formats.damage import check_answer
-from tests.solvers.formats.specimens import SPECIMENS, rows, saved
-
-INSERTS = [b"", b"\n", b" ", b",", b'"', b"-", b"0", b"\xff", b"\0", b"1e308", b"nan", b"9" * 30]
-
-
-def garbled(data, random):
-    for _ in range(random.integers(1, 4)):
-        start = random.integers(len(data))
-        insert = (
-            INSERTS[random.integers(len(INSERTS))] if random.random() < 0.7 else random.bytes(2)
-        )
-        # Overwriting keeps the offsets of a binary file, so the damage reaches deeper.
-        length = len(insert) if random.random() < 0.5 else random.integers(8)
-        data = data[:start] + insert + data[start + length :]
-    return data
+from solvers.formats import read, write
+from tests.solvers.formats.damage import check_answer, garbled
+from tests.solvers.formats.specimens import SPECIMENS, saved
 
 
 @pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -61,27 +47,3 @@ def test_text_among_a_grids_values_is_named_by_line(read_text, kind):
     line = data[: data.index(b" 7.5")].count(b"\n") + 1
     with pytest.raises(InputError, match=f"Line {line}: 'oops' is not a number"):
         read_text(data.replace(b" 7.5", b" oops"))
-
-
-TABLES = [
-    "line,time,lon,lat,note,gravity\n" + rows("A,2024-03-25 12:00:{n:02},{x},{y},x y,{g}\n", ""),
-    "lon;lat;gravity;line\n" + rows("{x};{y};{g};7\n", "NA").replace(".", ","),
-    "lon lat gravity no\n" + rows(" {x} {y}  {g} {n}\n", "*"),
-]
-
-
-@pytest.mark.parametrize("text", TABLES)
-def test_the_quick_parser_accepts_only_what_the_careful_one_does(save, monkeypatch, text):
-    def answer(path, pandas_from_bytes):
-        monkeypatch.setattr(_rows, "_PANDAS_FROM_BYTES", pandas_from_bytes)
-        try:
-            found = read(path)
-        except InputError as error:
-            return str(error)
-        arrays = (found.east, found.north, found.line, found.time, found.channels["gravity"])
-        return repr([None if each is None else each.tolist() for each in arrays]), found.line_names
-
-    random = np.random.default_rng(3)
-    for _ in range(60):
-        path = save(garbled(text.encode(), random))
-        assert answer(path, 0) == answer(path, 10**9)
