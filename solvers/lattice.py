@@ -11,7 +11,8 @@ from solvers.threads import map_threads
 _WELL_FILLED, _LEAST_FILLED, _LEAST_WITH_NEIGHBOURS = 0.5, 0.1, 0.8
 # The share of a step by which a point may miss its node, apart from rounding.
 _JITTER = 2e-3
-_CHUNK = 1 << 16
+_CHUNK = 1 << 17
+_SCRAMBLER, _SLOT_BITS = np.uint64(0x9E3779B97F4A7C15), 17
 
 
 def as_grid(dataset: Dataset) -> Dataset | None:
@@ -115,8 +116,7 @@ def _is_plainly_scattered(dataset: Dataset, most_nodes: int) -> bool:
 
 def _fit_axis(coordinates: Array, most_nodes: int) -> Array | None:
     """The evenly spaced axis that the coordinates are rounded from, if there is one."""
-    pieces = [coordinates[part] for part in _chunks(coordinates.size)]
-    values = np.unique(np.concatenate(map_threads(np.unique, pieces)))
+    values = _distinct(coordinates)
     if values.size < 2 or not np.isfinite(values[-1] - values[0]):
         return None
     gaps = np.diff(values)
@@ -130,6 +130,22 @@ def _fit_axis(coordinates: Array, most_nodes: int) -> Array | None:
         if 0 < index[-1] < most_nodes and (axis := _even_axis(values, index)) is not None:
             return axis
     return None
+
+
+def _distinct(coordinates: Array) -> Array:
+    """As `np.unique`. A lattice repeats its values, so only those a sample missed are sorted."""
+    if coordinates.size <= _CHUNK:
+        return np.unique(coordinates)
+
+    def slots(values: Array) -> Array:
+        return (values.view(np.uint64) * _SCRAMBLER >> np.uint64(64 - _SLOT_BITS)).view(np.intp)
+
+    sample = np.unique(coordinates[:: coordinates.size // _CHUNK | 1])
+    known = np.full(1 << _SLOT_BITS, np.nan)
+    known[slots(sample)] = sample
+    pieces = [coordinates[part] for part in _chunks(coordinates.size)]
+    missed = map_threads(lambda piece: np.unique(piece[known[slots(piece)] != piece]), pieces)
+    return np.unique(np.concatenate([sample, *missed]))
 
 
 def _even_axis(values: Array, index: Array) -> Array | None:

@@ -29,10 +29,8 @@ from solvers.lattice import as_grid
 
 
 def assemble(paths: Sequence[StrPath], heights: StrPath | None, reading: Reading) -> Dataset:
-    sources = load_sources(paths, reading)
-    several = len(sources) > 1
-    readings = {each.name: reading.for_file(each.name) if several else reading for each in sources}
-    parts = [_open(source, readings[source.name]) for source in sources]
+    parts, readings = _open_all(load_sources(paths, reading), reading)
+    several = len(parts) > 1
     for part in parts:
         part.by_name = several and part.table.gridded and only_values(part.table) is not None
     height_part = heights_among(parts, reading) if several and heights is None else None
@@ -73,6 +71,13 @@ def _only_source(path: StrPath, reading: Reading) -> Source:
     return first
 
 
+def _open_all(sources: list[Source], reading: Reading) -> tuple[list[Part], dict[str, Reading]]:
+    """Also the record for each file, by its name."""
+    several = len(sources) > 1
+    readings = {each.name: reading.for_file(each.name) if several else reading for each in sources}
+    return [_open(source, readings[source.name]) for source in sources], readings
+
+
 def _open(source: Source, reading: Reading) -> Part:
     with naming(source.name):
         part = Part(open_table(source, reading))
@@ -97,7 +102,9 @@ def _read_part(part: Part, reading: Reading, several: bool, replaced: bool) -> D
         chosen["height"] = None
     with naming(part.table.name):
         Casting(part, chosen, reading).cast_data()
-        return interpret(part, reading)
+        dataset = interpret(part, reading)
+    part.table = part.table.spent()
+    return dataset
 
 
 def _borrowed(table: Table, columns: Mapping[str, ColumnKey]) -> Chosen:

@@ -19,9 +19,9 @@ from solvers.lattice import as_grid
 def join(tables: Sequence[Table], datasets: Sequence[Dataset], reading: Reading) -> Dataset:
     """Tables of one kind follow each other. Otherwise each file adds its channels to the first."""
     kinds = {dataset.field_channels for dataset in datasets}
+    alike = len(datasets) > 1 and len(kinds) == 1 and not any(t.gridded for t in tables)
     # Two files on the very same points are two quantities, not two parts of a survey.
-    apart = len({(dataset.size, dataset.bounds) for dataset in datasets}) == len(datasets)
-    if len(datasets) > 1 and len(kinds) == 1 and apart and not any(t.gridded for t in tables):
+    if alike and len({(dataset.size, dataset.bounds) for dataset in datasets}) == len(datasets):
         datasets = [_concatenated(datasets)]
     dataset, *others = [as_grid(each) or each for each in datasets]
     for table, other in zip(tables[1:], others, strict=False):

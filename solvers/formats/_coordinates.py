@@ -152,7 +152,8 @@ def _on_the_globe(
             "longitude would do as a latitude, so the two seem swapped.",
         )
         return north, east
-    _check_within(north, _POLE, "latitude", cells)
+    if beyond.any():
+        _check_within(north, _POLE, "latitude", cells)
     _check_within(east, 720 if part.table.gridded else 361, "longitude", cells)
     return east, north
 

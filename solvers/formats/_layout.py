@@ -42,7 +42,7 @@ def find_layout(data: bytes, reading: Reading, aside: str, delimiter: str | None
     """`aside` matches the lines that are no rows. Without a `delimiter`, all are tried."""
     raw_lines = data[:OPENING_BYTES].split(b"\n")[: -1 if len(data) > OPENING_BYTES else None]
     raw_lines = raw_lines[:_MOST_LINES]
-    lines = [line.decode(errors="replace") for line in raw_lines]
+    lines = [line.decode(errors="replace").removesuffix("\r") for line in raw_lines]
     no_row = re.compile(Dialect(aside=aside).no_row)
     candidates = [index for index, line in enumerate(lines) if not no_row.match(line)]
     dialect, texts = _find_dialect([lines[index] for index in candidates[-60:]], delimiter, reading)

@@ -28,7 +28,7 @@ _TOTALS = re.compile(rb'\n"?(?:(?:grand )?totals?|sum|mean|average)\b.*\n+\Z', r
 
 @dataclass(frozen=True)
 class Rows:
-    """The rows of `data` from the offset `start` on."""
+    """The rows of `data` from the offset `start` on. A return may precede each newline."""
 
     data: bytes
     start: int
@@ -75,6 +75,8 @@ class Rows:
         self, span: slice, line_range: range, numbers: Sequence[int], labels: Sequence[int]
     ) -> Cells:
         block = memoryview(self.data)[span]
+        if self.data.find(b"\r", span.start, span.stop) >= 0:
+            block = memoryview(self.data[span].replace(b"\r", b""))
         lines = np.arange(line_range.start, line_range.stop, dtype=np.int32)
         if last := span.stop == len(self.data):
             block, lines = self._without_totals(bytes(block).removesuffix(b"\n") + b"\n", lines)

@@ -1,7 +1,7 @@
 """What every format's reader returns: columns that have no roles yet."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -84,6 +84,10 @@ class Table:
     @property
     def named(self) -> bool:
         return any(column.name for column in self.columns)
+
+    def spent(self) -> "Table":
+        """Once loaded, a table that has its first rows to show need not hold on to its file."""
+        return replace(self, load=lambda numbers, labels: Cells({}, {})) if self.rows else self
 
     def key(self, index: int) -> str | int:
         """What a user would call a column: its name if that is enough, otherwise its number."""

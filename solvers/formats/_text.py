@@ -2,7 +2,7 @@
 
 import codecs
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -31,7 +31,7 @@ _PLAIN = re.compile(r"[-+]?(\d+(\.\d*)?|\.\d+)(e[-+]?\d+)?|[-+]?(?i:inf(inity)?)
 _RESPELT = str.maketrans({"D": "e", "d": "e", "E": "e", "−": "-"})
 _GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(?:([., '’\xa0\u202f])\d{3})(?:\1\d{3})*(?:[.,]\d*)?")
 OPENING_BYTES, BLOCK_BYTES = 1 << 18, 1 << 22
-_CACHED_BYTES = 1 << 19
+_PIECE_BYTES = 1 << 21
 
 
 def _unicode_encoding(data: bytes) -> str | None:
@@ -51,8 +51,33 @@ def opening_text(data: bytes) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def as_utf8(data: bytes, reading: Reading) -> bytes:
-    """Any text file as UTF-8, with plain newlines."""
+def as_utf8(data: bytes, reading: Reading, *, keep_crlf: bool = False) -> bytes:
+    """Any text file as UTF-8, with plain newlines. `keep_crlf` may leave a return before each."""
+    data = data if _is_plain_ascii(data) else _decoded(data, reading)
+    if b"\r" in data and not (keep_crlf and _returns_precede_newlines(data)):
+        data = data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    # DOS ended its files with Ctrl-Z.
+    return data.removesuffix(b"\x1a")
+
+
+def _is_plain_ascii(data: bytes) -> bool:
+    return _holds_throughout(data, lambda codes: codes.min() > 0)
+
+
+def _returns_precede_newlines(data: bytes) -> bool:
+    return not data.endswith(b"\r") and _holds_throughout(
+        data, lambda codes: ((codes[:-1] == ord("\r")) <= (codes[1:] == ord("\n"))).all()
+    )
+
+
+def _holds_throughout(data: bytes, test: Callable[[Array], bool | np.bool]) -> bool:
+    """For pieces of signed bytes that overlap by one."""
+    codes = np.frombuffer(data, np.int8)
+    pieces = [codes[at : at + _PIECE_BYTES + 1] for at in range(0, codes.size, _PIECE_BYTES)]
+    return all(map_threads(test, pieces))
+
+
+def _decoded(data: bytes, reading: Reading) -> bytes:
     encoding = _unicode_encoding(data)
     if encoding is None and not data.isascii():
         encoding = reading.options.encoding or "utf-8"
@@ -65,29 +90,12 @@ def as_utf8(data: bytes, reading: Reading) -> bytes:
             data = data.decode(str(encoding), errors="replace").encode(errors="replace")
         except ValueError:
             raise InputError(f"The text is not in {encoding}. Give another --encoding.") from None
-    if b"\r" in data:
-        data = _with_plain_newlines(data)
-    # DOS ended its files with Ctrl-Z.
-    data = data.removesuffix(b"\x1a")
     if (position := data.find(b"\0")) >= 0:
         raise InputError(
             f"Line {line_at(data, position)} holds binary data, so the file is damaged or in a "
             "format that cannot be read. Export it as CSV, netCDF or GeoTIFF."
         )
     return data
-
-
-def _with_plain_newlines(data: bytes) -> bytes:
-    codes = np.frombuffer(data, np.uint8)
-
-    def has_lone_return(start: int) -> bool:
-        piece = codes[start : start + _CACHED_BYTES + 1]
-        return bool(((piece[:-1] == ord("\r")) > (piece[1:] == ord("\n"))).any())
-
-    if any(map_threads(has_lone_return, range(0, codes.size, _CACHED_BYTES))):
-        return data.replace(b"\r\r\n", b"\n").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
-    # Deleting one byte is several times quicker than searching for two.
-    return data.replace(b"\r", b"")
 
 
 def _is_utf8(data: bytes) -> bool:

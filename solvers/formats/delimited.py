@@ -21,7 +21,7 @@ _ROWS_AT_ONCE = 100_000
 
 
 def read(source: Source, reading: Reading) -> Table:
-    return text_table(as_utf8(source.data, reading), reading)
+    return text_table(as_utf8(source.data, reading, keep_crlf=True), reading)
 
 
 def text_table(

@@ -89,3 +89,14 @@ def test_uneven_steps_one_row_and_flight_lines_are_no_grid():
     assert as_grid(points(east, north**2)) is None
     assert as_grid(points(east[:20], north[:20])) is None
     assert as_grid(points(east, north, line=np.arange(300) // 20)) is None
+
+
+def test_a_large_shuffled_grid_keeps_a_column_that_has_one_point():
+    row, column = np.divmod(np.random.default_rng(0).permutation(400 * 500), 500)
+    row, column = np.insert(row, 1, 7), np.insert(column, 1, 501)
+    values = 1000.0 * row + column
+    points = Dataset(east=column * 0.1, north=row * 0.3, height=values, geographic=False)
+    grid = as_grid(points.select(np.r_[: points.size, 2 : points.size]))
+    assert grid.shape == (400, 502)
+    np.testing.assert_array_equal(grid.as_image(grid.height)[row, column], values)
+    assert np.isfinite(grid.height).sum() == values.size
