@@ -53,28 +53,26 @@ def _listed_in_order(dataset: Dataset) -> Dataset | None:
 
 def _placed(dataset: Dataset, east: Array, north: Array) -> Dataset | None:
     shape = north.size, east.size
-    node = np.empty(dataset.size, dtype=np.intp)
-    filled = np.zeros(shape, dtype=bool)
+    point = np.full(north.size * east.size, -1, dtype=np.int32)
+
+    def nodes_of(part: slice) -> Array:
+        row, column = _nearest(dataset.north[part], north), _nearest(dataset.east[part], east)
+        return row * east.size + column
 
     def locate(part: slice) -> None:
-        row, column = _nearest(dataset.north[part], north), _nearest(dataset.east[part], east)
-        node[part] = found = row * east.size + column
-        filled.ravel()[found] = True
+        point[nodes_of(part)] = np.arange(*part.indices(dataset.size), dtype=np.int32)
 
     map_threads(locate, _chunks(dataset.size))
-    if not _is_grid_like(filled):
+    filled = point >= 0
+    if not _is_grid_like(filled.reshape(shape)):
         return None
     repeats = dataset.size - int(np.count_nonzero(filled))
+    node = nodes_of(slice(None if repeats else 0))
 
     def place(values: Array) -> Array:
-        if repeats:
-            return _node_means(values, node, filled.size)
-        placed = np.full(filled.size, np.nan)
-        placed[node] = values
-        return placed
+        return _node_means(values, node, filled.size) if repeats else _picked(values, point)
 
-    height, *channels = map_threads(place, [dataset.height, *dataset.channels.values()])
-    notes = dataset.notes
+    height, notes = place(dataset.height), dataset.notes
     if repeats:
         if (np.abs(height[node] - dataset.height) > 1e-3).any():
             return None
@@ -84,11 +82,23 @@ def _placed(dataset: Dataset, east: Array, north: Array) -> Dataset | None:
         east=east,
         north=north,
         height=height,
-        channels=dict(zip(dataset.channels, channels, strict=True)),
+        channels={name: place(values) for name, values in dataset.channels.items()},
         time=None if dataset.time is None else place(dataset.time),
         shape=shape,
         notes=notes,
     )
+
+
+def _picked(values: Array, index: Array) -> Array:
+    """NaN where the index is −1."""
+    picked = np.empty(index.size)
+
+    def pick(part: slice) -> None:
+        values.take(index[part], out=picked[part], mode="clip")
+        picked[part][index[part] < 0] = np.nan
+
+    map_threads(pick, _chunks(index.size))
+    return picked
 
 
 def _nodes(east: Array, north: Array) -> list[Array]:

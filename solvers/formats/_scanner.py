@@ -131,6 +131,18 @@ def scan(
     for line in range(lines):
         column, sound, numbered, suspect[line] = 0, True, False, False
         while sound:
+            # Most cells hold a bare number, and need none of the tests below.
+            if column < width and 0 <= slots[column] < numeric_slots:
+                value, stop = _number(text, at, decimal if decimal != delimiter else -1)
+                if value == value and (
+                    text[stop] == (delimiter or _SPACE) or text[stop] == _NEWLINE
+                ):
+                    numbers[slots[column] * lines + line], numbered = value, True
+                    column, at = column + 1, stop
+                    if text[at] == _NEWLINE:
+                        break
+                    at += 1
+                    continue
             while text[at] == _SPACE or (text[at] == _TAB and not delimiter):
                 at += 1
             if text[at] == _NEWLINE and not delimiter:

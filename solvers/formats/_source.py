@@ -14,11 +14,13 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path, PurePosixPath
+from typing import BinaryIO
 
 from solvers.errors import InputError
 from solvers.formats._limits import MOST_BYTES, MOST_FILES, check_bytes
 from solvers.formats._reading import Reading, naming
 from solvers.formats._text import opening_text
+from solvers.threads import map_threads
 
 StrPath = str | os.PathLike[str]
 
@@ -106,7 +108,7 @@ def _unpack(path: Path, used: int) -> Iterator[tuple[str, bytes]]:
         check_bytes(used + path.stat().st_size)
         with path.open("rb") as file:
             # A pipe has no size to check beforehand.
-            data = file.read() if path.is_file() else file.read(MOST_BYTES + 1)
+            data = _whole(file) if path.is_file() else file.read(MOST_BYTES + 1)
     except OSError as error:
         raise InputError(f"The file cannot be opened: {error.strerror}. Check the path.") from None
     check_bytes(used + len(data))
@@ -127,6 +129,20 @@ def _unpack(path: Path, used: int) -> Iterator[tuple[str, bytes]]:
         raise InputError(
             "The zip archive is damaged, cut short or encrypted. Pack it again, without a password."
         ) from None
+
+
+def _whole(file: BinaryIO) -> bytes:
+    """Copying a large file into fresh memory is slow enough to share among threads."""
+    size = os.fstat(file.fileno()).st_size
+    if size <= _CHUNK or not hasattr(os, "preadv"):
+        return file.read()
+    whole = io.BytesIO(bytes(size))
+    with whole.getbuffer() as view:
+        counts = map_threads(
+            lambda start: os.preadv(file.fileno(), [view[start : start + _CHUNK]], start),
+            range(0, size, _CHUNK),
+        )
+    return whole.getvalue() if sum(counts) == size else file.read()
 
 
 def _members(archive: zipfile.ZipFile, used: int) -> Iterator[tuple[str, bytes]]:

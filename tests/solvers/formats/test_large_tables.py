@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from solvers.errors import InputError
-from solvers.formats import _machine_code, _rows, read
+from solvers.formats import _machine_code, _rows, _source, read
 from solvers.formats._dialect import Dialect
 from solvers.formats._regular_rows import _scan, parse_regular
 from tests.solvers.formats.damage import garbled
@@ -117,3 +117,10 @@ def test_damaged_code_is_compiled_again_where_it_can_be_kept(tmp_path, monkeypat
     _machine_code._load.cache_clear()
     assert scanned(["2.5"]) == 2.5
     assert stored.read_bytes() == sound
+
+
+def test_a_file_that_is_loaded_in_pieces_is_whole(save, monkeypatch):
+    monkeypatch.setattr(_source, "_CHUNK", 37)
+    content = np.random.default_rng(4).bytes(1000)
+    with save(content).open("rb") as file:
+        assert _source._whole(file) == content
