@@ -5,7 +5,7 @@ from typing import Any, Literal, Self
 
 import numpy as np
 
-from solvers.dataset import Array
+from solvers.dataset import Array, Dataset
 from solvers.methods._declaration import option
 
 LevelSetting = Literal["auto", "field", "lines"]
@@ -15,6 +15,10 @@ Level = Literal["field", "lines", "ties"]
 _USUAL_BIAS, _LARGEST_BIAS = 5.0, 15.0
 # In a residual field, the long waves stay under this share of the whole deviation.
 _RESIDUAL_SHARE = 0.45
+# The odds of a shared bias before the mean is seen.
+_ODDS, _ODDS_WITH_DRIFT = 0.04, 4.0
+# A shared drift counts from so many standard errors, and from so many mGal over a line.
+_SIGNIFICANT, _LEAST_RISE, _FEWEST_LINES = 3.5, 0.5, 5
 
 LEVEL_NOTES = {
     "field": (
@@ -46,20 +50,23 @@ def level_option(*, advanced: bool = False) -> Any:
 
 @dataclass(frozen=True, kw_only=True)
 class LevelEvidence:
-    """The mean in dispute, and the standard deviations that bear on it, in mGal.
+    """The mean in dispute, and what bears on it.
 
     Attributes:
-        long_waves: Of the means of the field's four quarters; a real mean is about as large.
-        field, line_errors: Of the whole field, and of the errors found along the lines.
+        long_waves: The standard deviation of the means of the field's four quarters, in mGal.
+        field: That of the whole field.
+        drift_is_shared: See `share_a_drift`.
     """
 
     mean: float
     long_waves: float
     field: float
-    line_errors: float
+    drift_is_shared: bool
 
     @classmethod
-    def of(cls, x: Array, y: Array, field: Array, systematic: Array) -> Self:
+    def of(
+        cls, x: Array, y: Array, field: Array, systematic: Array, *, drift_is_shared: bool
+    ) -> Self:
         """From the samples' places on a map, and the two parts of their gravity."""
         quarter = 2 * (x > np.median(x)) + (y > np.median(y))
         counts, sums = np.bincount(quarter), np.bincount(quarter, field - field.mean())
@@ -67,23 +74,49 @@ class LevelEvidence:
             mean=float(field.mean() + systematic.mean()),
             long_waves=float(np.sqrt(np.sum(sums**2 / np.maximum(counts, 1)) / field.size)),
             field=float(field.std()),
-            line_errors=float(systematic.std()),
+            drift_is_shared=drift_is_shared,
         )
 
     def choose(self) -> Level:
-        """A small mean is taken for bias if the field's long waves are too weak to explain it."""
-        residual = self.long_waves < min(_USUAL_BIAS, _RESIDUAL_SHARE * self.field)
-        # Lines that show no other error are suspected of a bias only on stronger evidence.
-        least = (1.5 if self.line_errors > abs(self.mean) / 10 else 4) * self.long_waves
-        return "field" if residual and least < abs(self.mean) <= _LARGEST_BIAS else "lines"
+        """The mean is taken for bias if most of it is expected to be."""
+        chance, share = self._belief()
+        return "field" if chance * share > 0.5 else "lines"
 
     def doubt(self, level: Level) -> float:
         """The standard error that the assumption adds to the whole result."""
-        if level != "lines":
-            return self.long_waves if level == "field" else 0.0
-        # A bias as large as the lines' other errors would take this share of the mean.
-        bias = min(self.line_errors, _USUAL_BIAS)
-        share = bias**2 / max(bias**2 + self.long_waves**2, 1e-12)
-        # More of it may hide under the long waves, at even odds that the lines share one at all.
-        hidden = share * self.long_waves**2 / 2
-        return min(float(np.sqrt((share * self.mean) ** 2 + hidden)), bias)
+        if level == "ties":
+            return 0.0
+        (chance, share), removed = self._belief(), self.mean * (level == "field")
+        with_bias = (share * self.mean - removed) ** 2 + (1 - share) * _USUAL_BIAS**2
+        return float(np.sqrt(chance * with_bias + (1 - chance) * removed**2))
+
+    def _belief(self) -> tuple[float, float]:
+        """The chance that the lines share a bias, and the part of the mean that it would be."""
+        # Four quarters scatter √3 times as much as the mean of a field without longer waves.
+        real = max(self.long_waves / np.sqrt(3), 1e-6)
+        if self.long_waves > _RESIDUAL_SHARE * self.field or abs(self.mean) > _LARGEST_BIAS:
+            real = max(real, abs(self.mean), 2 * _USUAL_BIAS)
+        both = np.hypot(real, _USUAL_BIAS)
+        odds = _ODDS_WITH_DRIFT if self.drift_is_shared else _ODDS
+        odds *= _student(self.mean, both) / _student(self.mean, real)
+        return odds / (1 + odds), (_USUAL_BIAS / both) ** 2
+
+
+def share_a_drift(data: Dataset, systematic: Array) -> bool:
+    """Whether the errors rise or fall alike on all lines, and so have a cause in common."""
+    rises = np.array(
+        [
+            np.polyfit(np.linspace(0, 1, points.size), systematic[points], 1)[0]
+            for _, points in data.lines()
+            if points.size > 3
+        ]
+    )
+    if rises.size < _FEWEST_LINES:
+        return False
+    scatter = rises.std(ddof=1) / np.sqrt(rises.size)
+    return bool(abs(rises.mean()) > max(_SIGNIFICANT * scatter, _LEAST_RISE))
+
+
+def _student(value: float, scale: float) -> float:
+    """The density with three degrees of freedom, but for a constant."""
+    return (1 + (value / scale) ** 2 / 3) ** -2 / scale

@@ -8,8 +8,9 @@ from solvers.dataset import Array, Dataset
 from solvers.methods._collocation.averaging import average_along_lines, average_in_cells
 from solvers.methods._collocation.choices import Choices
 from solvers.methods._collocation.estimation import Estimator, Model
-from solvers.methods._collocation.levelling import Levelling, divide_noise, level
-from solvers.methods._collocation.noise import Noise
+from solvers.methods._collocation.levelling import Levelling, level, solved_widely
+from solvers.methods._collocation.line_evidence import LineEvidence
+from solvers.methods._collocation.noise import Kind, Noise
 from solvers.methods._collocation.observations import Observations
 from solvers.methods._collocation.screening import screen
 from solvers.methods._collocation.table import Table
@@ -65,6 +66,13 @@ def analyse(
             data, survey_map, estimator = _fit_and_screen(means, choices, progress)
             groups = cells[groups]
             outliers |= _worst_members(original, data, groups)
+    neighbourhoods, model = _tile(data, survey_map, progress), estimator.model
+    wide = solved_widely(model.noise, data)
+    if (model.noise.kind[wide] != Kind.OFFSET).any():
+        table = _table(data, survey_map, model)
+        estimator.fix_line_errors(
+            LineEvidence(data, neighbourhoods, table, model.noise, wide, progress)
+        )
     noise = choices.noise
     if noise is None and not data.survey.any():
         # Rounded and then held, so that giving the figure back repeats the run exactly.
@@ -73,11 +81,10 @@ def analyse(
         estimator.fix_noise(noise)
     model, gains = estimator.model, np.array(estimator.gains)
     del estimator
-    table, neighbourhoods = _table(data, survey_map, model), _tile(data, survey_map, progress)
-    wide, local = divide_noise(model.noise, data)
+    table, local = _table(data, survey_map, model), model.noise.take(~wide)
     levelling, systematic = None, np.zeros(original.size)
-    if wide.kind.size:
-        levelling = level(data, neighbourhoods, table, (wide, local), progress)
+    if wide.any():
+        levelling = level(data, neighbourhoods, table, (model.noise.take(wide), local), progress)
         errors = levelling.shapes @ levelling.coefficients
         data = replace(data, value=data.value - errors)
         systematic = _spread_along_lines(errors, data, original, groups)

@@ -5,7 +5,7 @@ from typing import get_args
 
 import numpy as np
 
-from solvers.airborne.level import Level, LevelEvidence, LevelSetting
+from solvers.airborne.level import Level, LevelEvidence, LevelSetting, share_a_drift
 from solvers.dataset import Dataset
 from solvers.methods._collocation.analysis import Analysis
 from solvers.methods._collocation.noise import Kind
@@ -35,7 +35,13 @@ def fix_level(
     data = analysis.data.take(analysis.groups)
     sound, on_line, before = data.excess == 0, data.line >= 0, trend.at(stations)
     x, y, _ = data.take(sound).local()
-    evidence = LevelEvidence.of(x, y, (data.value + before)[sound], analysis.systematic[sound])
+    evidence = LevelEvidence.of(
+        x,
+        y,
+        (data.value + before)[sound],
+        analysis.systematic[sound],
+        drift_is_shared=share_a_drift(stations, analysis.systematic),
+    )
     judged: Level = evidence.choose() if on_line.all() else "ties"
     level, shift = judged if setting == "auto" else setting, 0.0
     if level == "field":

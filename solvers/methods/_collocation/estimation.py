@@ -1,5 +1,6 @@
 """Fitting the signal's spectrum and the noise by penalised maximum likelihood."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,9 +9,10 @@ from scipy.special import exprel
 from solvers.dataset import Array
 from solvers.methods._collocation.choices import Choices
 from solvers.methods._collocation.cholesky import factorize, invert
+from solvers.methods._collocation.line_evidence import LineEvidence
 from solvers.methods._collocation.noise import Kind, Noise
 from solvers.methods._collocation.observations import Observations, robust_variance, spacings
-from solvers.methods._collocation.oscillations import with_oscillations
+from solvers.methods._collocation.oscillations import tuned, with_oscillations
 from solvers.methods._collocation.outliers import excess_variances
 from solvers.methods._collocation.patches import Patch, sample_patches
 from solvers.methods._collocation.prior import Prior
@@ -85,6 +87,7 @@ class Estimator:
             sample_patches(data, survey_map),
             lambda _: progress(Progress("Sampling the data")),
         )
+        self._likelihoods: Sequence[Patch | LineEvidence] = self._patches
 
     @property
     def model(self) -> Model:
@@ -112,6 +115,28 @@ class Estimator:
             misfit = lowered
         self._prior = replace(self._prior, bend=_STIFF)
         self._descend(_CLOSELY)
+
+    def fix_line_errors(self, evidence: LineEvidence) -> None:
+        """Fit the slow errors of the lines to the whole survey, and hold them from then on."""
+        ours = np.flatnonzero(evidence.components) + self._prior.wavenumbers.size
+        held, self._held = self._held, np.setdiff1d(np.arange(self._unknowns.size), ours)
+        self._likelihoods = [evidence]
+        self._tune_oscillations(evidence)
+        self._unknowns[ours] = np.log(evidence.ample.variance[evidence.components])
+        self._descend(_CLOSELY)
+        self._likelihoods, self._held = self._patches, np.union1d(held, ours)
+        self._adopt(self._prior, self._unknowns)
+
+    def _tune_oscillations(self, evidence: LineEvidence) -> None:
+        variances = self._variances(self._unknowns)
+
+        def misfit(noise: Noise) -> float:
+            evidence.expect(noise)
+            return evidence.evaluate(np.r_[variances[: -noise.kind.size], noise.variance]).misfit
+
+        noise = tuned(self.model.noise, evidence.components, evidence.lengths, misfit)
+        self._prior = replace(self._prior, noise=noise)
+        evidence.expect(noise)
 
     def fix_noise(self, deviation: float) -> None:
         """Hold every survey's white noise, and fit the rest again."""
@@ -197,7 +222,7 @@ class Estimator:
 
     def _evaluate(self, unknowns: Array) -> tuple[float, Array, Array]:
         variances = self._variances(unknowns)
-        parts = map_threads(lambda patch: patch.evaluate(variances), self._patches)
+        parts = map_threads(lambda each: each.evaluate(variances), self._likelihoods)
         expected = np.maximum(np.sum([part.expected for part in parts], axis=0), 1e-100)
         found = np.maximum(np.sum([part.found for part in parts], axis=0), 1e-100)
         # Rescaled so that a lone variance, however far off, is set right in one step.

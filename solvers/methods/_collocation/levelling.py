@@ -36,8 +36,8 @@ class Levelling:
     offsets: Array
 
 
-def divide_noise(noise: Noise, data: Observations) -> tuple[Noise, Noise]:
-    """The components to be solved for over the whole survey, and those left to the tiles."""
+def solved_widely(noise: Noise, data: Observations) -> Array:
+    """Which components are solved for over the whole survey. The rest are left to the tiles."""
     lines = data.lines()
     surveys = np.array([data.survey[points[0]] for points in lines])
     lengths = np.array([np.ptp(data.along[points]) for points in lines])
@@ -52,7 +52,7 @@ def divide_noise(noise: Noise, data: Observations) -> tuple[Noise, Noise]:
         brief = kind == Kind.BAND and cycles * _SHORTEST_PERIOD > counts[ours].sum()
         if kind < Kind.WHITE and not brief and needed <= room:
             wide[index], room = True, room - needed
-    return noise.take(wide), noise.take(~wide)
+    return wide
 
 
 def level(
@@ -63,7 +63,29 @@ def level(
     progress: ProgressCallback,
 ) -> Levelling:
     wide, local = noise
-    shapes = _shapes(data, wide, local)
+    shapes = error_shapes(data, wide, local)[0]
+    normal, right = normal_equations(data, neighbourhoods, table, local, shapes, progress)
+    factor = factorize(normal + np.eye(right.size))
+    coefficients = whiten(factor, whiten(factor, right), transposed=True)
+    draws = np.random.default_rng(0).choice([-1.0, 1.0], (_DRAWS, right.size)) / np.sqrt(_DRAWS)
+    deviations = np.sqrt(wide.variance[wide.kind == Kind.OFFSET])
+    return Levelling(
+        shapes=shapes,
+        coefficients=coefficients,
+        doubts=whiten(factor, draws, transposed=True).T,
+        offsets=np.r_[0.0, deviations * coefficients[: deviations.size]],
+    )
+
+
+def normal_equations(
+    data: Observations,
+    neighbourhoods: Sequence[tuple[Tile, Array]],
+    table: Table,
+    local: Noise,
+    shapes: sparse.csr_array,
+    progress: ProgressCallback,
+) -> tuple[Array, Array]:
+    """For the weights of the shapes, from the data alone."""
     turn = np.empty(data.size, dtype=int)
     for number, (tile, _) in enumerate(neighbourhoods):
         turn[tile.members] = number
@@ -80,27 +102,21 @@ def level(
         return columns, design.T @ design, design.T @ (innovations @ near.value)
 
     count, batch = shapes.shape[1], 2 * thread_count()
-    normal, right = np.eye(count), np.zeros(count)
+    normal, right = np.zeros((count, count)), np.zeros(count)
     for start in range(0, len(neighbourhoods), batch):
         progress(Progress("Levelling the survey", start / len(neighbourhoods)))
         numbers = range(start, min(start + batch, len(neighbourhoods)))
         for columns, block, part in map_threads(equations, numbers):
             normal[np.ix_(columns, columns)] += block
             right[columns] += part
-    factor = factorize(normal)
-    coefficients = whiten(factor, whiten(factor, right), transposed=True)
-    draws = np.random.default_rng(0).choice([-1.0, 1.0], size=(_DRAWS, count)) / np.sqrt(_DRAWS)
-    deviations = np.sqrt(wide.variance[wide.kind == Kind.OFFSET])
-    return Levelling(
-        shapes=shapes,
-        coefficients=coefficients,
-        doubts=whiten(factor, draws, transposed=True).T,
-        offsets=np.r_[0.0, deviations * coefficients[: deviations.size]],
-    )
+    return normal, right
 
 
-def _shapes(data: Observations, wide: Noise, local: Noise) -> sparse.csr_array:
-    """Columns whose sum, with independent unit weights, has the wide noise's covariance."""
+def error_shapes(data: Observations, wide: Noise, local: Noise) -> tuple[sparse.csr_array, Array]:
+    """Columns whose sum, with independent unit weights, has the wide noise's covariance.
+
+    The offsets come first. Each column after them has a knot: the errors at the knots fix the rest.
+    """
     offset = wide.kind == Kind.OFFSET
     blocks = [
         (
@@ -109,6 +125,7 @@ def _shapes(data: Observations, wide: Noise, local: Noise) -> sparse.csr_array:
         )
         for survey, variance in zip(wide.survey[offset], wide.variance[offset], strict=True)
     ]
+    knots: list[int] = []
     for points in data.lines():
         line = data.take(points)
         negligible = 0.01 * local.white[line.survey[0]] * np.median(line.spread)
@@ -116,25 +133,28 @@ def _shapes(data: Observations, wide: Noise, local: Noise) -> sparse.csr_array:
             0.001
             * local.variance[(local.survey == line.survey[0]) & (local.kind == Kind.BAND)].sum()
         )
-        blocks.append((points, _low_rank(line, wide.take(~offset), negligible)))
+        block, pivots = _low_rank(line, wide.take(~offset), negligible)
+        blocks.append((points, block))
+        knots.extend(points[pivots])
     columns = [(points, shape) for points, block in blocks for shape in block]
-    return sparse.csc_array(
+    shapes = sparse.csc_array(
         (
             np.concatenate([shape for _, shape in columns]),
             np.concatenate([points for points, _ in columns]),
             np.cumsum([0] + [points.size for points, _ in columns]),
         ),
         shape=(data.size, len(columns)),
-    ).tocsr()
+    )
+    return shapes.tocsr(), np.array(knots, dtype=int)
 
 
-def _low_rank(line: Observations, noise: Noise, negligible: float) -> Array:
+def _low_rank(line: Observations, noise: Noise, negligible: float) -> tuple[Array, list[int]]:
     """Cholesky's factor with pivoting, stopped where the variance left over is negligible."""
-    every = np.arange(line.size)
+    every, pivots = np.arange(line.size), []
     left, shapes = noise.terms(line, every, every) @ noise.variance, np.zeros((0, line.size))
     while not len(shapes) or (left.max() > negligible and len(shapes) < line.size):
-        pivot = int(np.argmax(left))
+        pivots.append(pivot := int(np.argmax(left)))
         column = noise.terms(line, every, np.full(line.size, pivot)) @ noise.variance
         shape = (column - shapes[:, pivot] @ shapes) / np.sqrt(max(left[pivot], 1e-300))
         left, shapes = left - shape**2, np.vstack([shapes, shape])
-    return shapes
+    return shapes, pivots

@@ -1,8 +1,10 @@
 """Searching the lines for a narrow peak in their noise that the model does not yet explain."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
 from solvers.dataset import Array
 from solvers.methods._collocation.cholesky import factorize, invert
@@ -15,6 +17,8 @@ _SIGNIFICANT = 3.5
 _SLIGHT = 0.02
 _FEWEST_POINTS = 16
 _TRIALS_PER_CYCLE = 12
+# The widths of a peak's two parts, in cycles over the length that it was timed on.
+_SHARP, _BLUNT = 0.025, 0.25
 
 
 def with_oscillations(noise: Noise, patches: Sequence[Patch], variances: Array) -> Noise:
@@ -39,7 +43,7 @@ def with_oscillations(noise: Noise, patches: Sequence[Patch], variances: Array) 
         )
         if (peak := _strongest_peak(stretches)) and peak[2] > slight:
             frequency, length, variance = peak
-            for width in (0.025 / length, 0.25 / length):
+            for width in (_SHARP / length, _BLUNT / length):
                 noise = noise.with_component(
                     kind=Kind.OSCILLATION,
                     survey=survey,
@@ -48,6 +52,34 @@ def with_oscillations(noise: Noise, patches: Sequence[Patch], variances: Array) 
                     variance=variance / 2,
                 )
     return noise
+
+
+def tuned(noise: Noise, which: Array, lengths: Array, misfit: Callable[[Noise], float]) -> Noise:
+    """With each marked peak moved to its least misfit, and as sharp as its survey's lines allow."""
+    for sharp, blunt in np.flatnonzero(noise.kind == Kind.OSCILLATION).reshape(-1, 2):
+        if which[sharp] and which[blunt]:
+            noise = _tuned_peak(noise, sharp, blunt, lengths[noise.survey[sharp]], misfit)
+    return noise
+
+
+def _tuned_peak(
+    noise: Noise, sharp: int, blunt: int, length: float, misfit: Callable[[Noise], float]
+) -> Noise:
+    def moved(frequency: float, width: float) -> Noise:
+        frequencies, widths = noise.frequency.copy(), noise.width.copy()
+        frequencies[[sharp, blunt]], widths[sharp] = frequency, width
+        return replace(noise, frequency=frequencies, width=widths)
+
+    reach, width = noise.width[blunt], min(noise.width[sharp], _SHARP / length)
+    variance = noise.variance.copy()
+    variance[[sharp, blunt]] = np.array([0.9, 0.1]) * variance[[sharp, blunt]].sum()
+    noise = replace(noise, variance=variance)
+    best = minimize_scalar(
+        lambda frequency: misfit(moved(frequency, noise.width[sharp])),
+        bounds=noise.frequency[sharp] + np.array([-reach, reach]),
+        options={"xatol": width / 3},
+    )
+    return moved(best.x, width)
 
 
 def _strongest_peak(

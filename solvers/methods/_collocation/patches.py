@@ -58,18 +58,25 @@ class Patch:
         return matrix
 
     def evaluate(self, variances: Array) -> Evaluation:
-        factor = factorize(self.covariance(variances, self.excess))
-        inverse = invert(factor)
-        weights = inverse @ self.data.value
-        signal = _contract(self._bands, *self._pairs, inverse, weights)
-        noise = _contract(self._terms, *self._related, inverse, weights)
-        traces, products = (np.hstack(pair) * variances for pair in zip(signal, noise, strict=True))
-        return Evaluation(
-            np.log(factor.diagonal()).sum() + weights @ self.data.value / 2,
-            traces,
-            weights @ products,
-            products.T @ inverse @ products / 2,
-        )
+        parts = [(self._bands, *self._pairs), (self._terms, *self._related)]
+        return evaluate(self.covariance(variances, self.excess), self.data.value, parts, variances)
+
+
+def evaluate(
+    covariance: Array, values: Array, parts: list[tuple[Array, ...]], variances: Array
+) -> Evaluation:
+    """Each part has a column for each of its variances, and the two points of each of its rows."""
+    factor = factorize(covariance)
+    inverse = invert(factor)
+    weights = inverse @ values
+    contracted = zip(*(_contract(*part, inverse, weights) for part in parts), strict=True)
+    traces, products = (np.hstack(each) * variances for each in contracted)
+    return Evaluation(
+        np.log(factor.diagonal()).sum() + weights @ values / 2,
+        traces,
+        weights @ products,
+        products.T @ inverse @ products / 2,
+    )
 
 
 def sample_patches(data: Observations, survey_map: SurveyMap) -> list[Array]:

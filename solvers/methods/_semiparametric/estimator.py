@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from solvers.airborne.level import Level, LevelEvidence
+from solvers.airborne.level import Level, LevelEvidence, share_a_drift
 from solvers.dataset import Array, Dataset
 from solvers.methods._semiparametric.adjustment import Adjustment, Fit, Penalties, Spectrum, Stop
 from solvers.methods._semiparametric.gcv import CrossValidation, descend
@@ -81,7 +81,10 @@ class Estimator:
         if self.survey.tied:
             return "ties"
         place = self.survey.grid.space.place(self.survey.data)
-        return LevelEvidence.of(place.x, place.y, field, systematic).choose()
+        shared = share_a_drift(self.survey.data, systematic)
+        return LevelEvidence.of(
+            place.x, place.y, field, systematic, drift_is_shared=shared
+        ).choose()
 
     def _estimate_variances(self) -> Variances:
         survey, settings = self.survey, self._settings
