@@ -54,12 +54,14 @@ class LevelEvidence:
 
     Attributes:
         long_waves: The standard deviation of the means of the field's four quarters, in mGal.
+        usual_mean: That of the field's own mean, if it holds no more power in longer waves.
         field: That of the whole field.
         drift_is_shared: See `share_a_drift`.
     """
 
     mean: float
     long_waves: float
+    usual_mean: float
     field: float
     drift_is_shared: bool
 
@@ -68,11 +70,11 @@ class LevelEvidence:
         cls, x: Array, y: Array, field: Array, systematic: Array, *, drift_is_shared: bool
     ) -> Self:
         """From the samples' places on a map, and the two parts of their gravity."""
-        quarter = 2 * (x > np.median(x)) + (y > np.median(y))
-        counts, sums = np.bincount(quarter), np.bincount(quarter, field - field.mean())
+        quarters, ninths = (_scatter_of_blocks(x, y, field, each) for each in (2, 3))
         return cls(
             mean=float(field.mean() + systematic.mean()),
-            long_waves=float(np.sqrt(np.sum(sums**2 / np.maximum(counts, 1)) / field.size)),
+            long_waves=quarters,
+            usual_mean=max(quarters / np.sqrt(3), ninths / np.sqrt(8), 1e-6),
             field=float(field.std()),
             drift_is_shared=drift_is_shared,
         )
@@ -92,8 +94,7 @@ class LevelEvidence:
 
     def _belief(self) -> tuple[float, float]:
         """The chance that the lines share a bias, and the part of the mean that it would be."""
-        # Four quarters scatter √3 times as much as the mean of a field without longer waves.
-        real = max(self.long_waves / np.sqrt(3), 1e-6)
+        real = self.usual_mean
         if self.long_waves > _RESIDUAL_SHARE * self.field or abs(self.mean) > _LARGEST_BIAS:
             real = max(real, abs(self.mean), 2 * _USUAL_BIAS)
         both = np.hypot(real, _USUAL_BIAS)
@@ -115,6 +116,15 @@ def share_a_drift(data: Dataset, systematic: Array) -> bool:
         return False
     scatter = rises.std(ddof=1) / np.sqrt(rises.size)
     return bool(abs(rises.mean()) > max(_SIGNIFICANT * scatter, _LEAST_RISE))
+
+
+def _scatter_of_blocks(x: Array, y: Array, field: Array, each_way: int) -> float:
+    """The standard deviation of the field's means over blocks of about equal count."""
+    cuts = np.arange(1, each_way) / each_way
+    column, row = (np.searchsorted(np.quantile(axis, cuts), axis) for axis in (x, y))
+    block = each_way * row + column
+    counts, sums = np.bincount(block), np.bincount(block, field - field.mean())
+    return float(np.sqrt(np.sum(sums**2 / np.maximum(counts, 1)) / field.size))
 
 
 def _student(value: float, scale: float) -> float:

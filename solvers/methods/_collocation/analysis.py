@@ -1,4 +1,4 @@
-"""All that is learnt from the data alone, before any target is considered."""
+"""All that is learnt from the data before the targets are predicted."""
 
 from dataclasses import dataclass, replace
 
@@ -7,7 +7,8 @@ import numpy as np
 from solvers.dataset import Array, Dataset
 from solvers.methods._collocation.averaging import average_along_lines, average_in_cells
 from solvers.methods._collocation.choices import Choices
-from solvers.methods._collocation.estimation import Estimator, Model
+from solvers.methods._collocation.estimation import Estimator
+from solvers.methods._collocation.fit import Model
 from solvers.methods._collocation.levelling import Levelling, level, solved_widely
 from solvers.methods._collocation.line_evidence import LineEvidence
 from solvers.methods._collocation.noise import Kind, Noise
@@ -21,8 +22,8 @@ from solvers.threads import map_threads
 _ONE_TILE = 1600
 # The points of a tile and of its halo. Lines need more, to reach as far across them.
 _TILE, _LINE_TILE = (240, 340), (320, 560)
-# A small survey can afford the wider halo that a sharply ending spectrum rewards.
-_SMALL, _WIDE_HALO = 10_000, 640
+# A small survey can afford a wider halo. The covariance of a spectrum with a cliff reaches far.
+_SMALL, _WIDE_HALO, _CLIFF_HALO = 10_000, 640, 1200
 # Averaging costs a second estimation, so it has to leave at most this share of the points.
 _WORTH_AVERAGING = 0.35
 
@@ -37,6 +38,7 @@ class Analysis:
         outliers, systematic: A flag, and the error found, for each original observation.
         local_noise: What remains in `data` of the model's noise.
         noise: The standard deviation of the white noise, if there is one for all.
+        cliff: The wavenumber at which the spectrum seems to end, if it does.
     """
 
     data: Observations
@@ -50,23 +52,29 @@ class Analysis:
     local_noise: Noise
     levelling: Levelling | None
     noise: float | None
+    cliff: float
     gains: Array
 
 
 def analyse(
-    original: Observations, dataset: Dataset, choices: Choices, progress: ProgressCallback
+    original: Observations,
+    dataset: Dataset,
+    choices: Choices,
+    lowest_target: float,
+    progress: ProgressCallback,
 ) -> Analysis:
     data, groups, outliers = average_along_lines(original, dataset, robust=choices.robust)
     data, survey_map, estimator = _fit_and_screen(data, choices, progress)
     outliers |= _worst_members(original, data, groups)
     if data.size > _ONE_TILE:
-        means, cells = average_in_cells(data, survey_map.places, estimator.model)
+        means, cells = average_in_cells(data, survey_map.places, estimator.fit.model)
         if _ONE_TILE / 8 < means.size < _WORTH_AVERAGING * data.size:
             del estimator
             data, survey_map, estimator = _fit_and_screen(means, choices, progress)
             groups = cells[groups]
             outliers |= _worst_members(original, data, groups)
-    neighbourhoods, model = _tile(data, survey_map, progress), estimator.model
+    cliff, model = estimator.fit.cliff, estimator.fit.model
+    neighbourhoods = _tile(data, survey_map, np.isfinite(cliff), progress)
     wide = solved_widely(model.noise, data)
     if (model.noise.kind[wide] != Kind.OFFSET).any():
         table = _table(data, survey_map, model)
@@ -76,10 +84,10 @@ def analyse(
     noise = choices.noise
     if noise is None and not data.survey.any():
         # Rounded and then held, so that giving the figure back repeats the run exactly.
-        noise = float(f"{np.sqrt(estimator.model.noise.white[0]):.3g}")
-    if noise is not None:
-        estimator.fix_noise(noise)
-    model, gains = estimator.model, np.array(estimator.gains)
+        noise = float(f"{np.sqrt(estimator.fit.model.noise.white[0]):.3g}")
+    estimator.fix_noise(noise)
+    model = estimator.fit.model if choices.signal else estimator.expected_model(lowest_target)
+    gains = np.array(estimator.gains)
     del estimator
     table, local = _table(data, survey_map, model), model.noise.take(~wide)
     levelling, systematic = None, np.zeros(original.size)
@@ -100,6 +108,7 @@ def analyse(
         local_noise=local,
         levelling=levelling,
         noise=noise,
+        cliff=cliff,
         gains=gains,
     )
 
@@ -109,8 +118,8 @@ def _fit_and_screen(
 ) -> tuple[Observations, SurveyMap, Estimator]:
     survey_map = SurveyMap(data.ground)
     estimator = Estimator(data, survey_map, choices, progress)
-    estimator.fit(robust=choices.robust)
-    model = estimator.model
+    estimator.estimate(robust=choices.robust)
+    model = estimator.fit.model
     table = _table(data, survey_map, model)
     screened = screen(
         data, survey_map, table, model.noise, robust=choices.robust, progress=progress
@@ -126,14 +135,14 @@ def _table(data: Observations, survey_map: SurveyMap, model: Model) -> Table:
 
 
 def _tile(
-    data: Observations, survey_map: SurveyMap, progress: ProgressCallback
+    data: Observations, survey_map: SurveyMap, has_cliff: bool, progress: ProgressCallback
 ) -> list[tuple[Tile, Array]]:
     """Each tile, with the points around it."""
     if data.size <= _ONE_TILE:
         return [(survey_map.tiles(data.size)[0], np.zeros(0, dtype=int))]
     size, halo = _LINE_TILE if np.mean(data.line >= 0) > 0.5 else _TILE
     if data.size < _SMALL:
-        halo = max(halo, _WIDE_HALO)
+        halo = _CLIFF_HALO if has_cliff else _WIDE_HALO
     tiles = survey_map.tiles(size)
     return map_threads(
         lambda tile: (tile, survey_map.surroundings(tile, halo)),

@@ -11,7 +11,7 @@ import numpy as np
 from solvers.dataset import Array, Dataset
 from solvers.errors import InputError
 from solvers.geometry import typical_spacing
-from solvers.methods._collocation.estimation import Model
+from solvers.methods._collocation.fit import Model
 from solvers.methods._collocation.observations import Observations, spacings
 from solvers.methods._collocation.outliers import spikes
 

@@ -21,5 +21,7 @@ def pack(**records: Any) -> dict[str, Array]:
 
 
 def unpack(kind: type[Record], name: str, bundle: Bundle) -> Record:
-    arrays = {field.name: bundle[f"{name}_{field.name}"] for field in fields(kind)}  # type: ignore[arg-type]
+    """A field that the bundle lacks takes its default: a run may be under way during an upgrade."""
+    keys = {field.name: f"{name}_{field.name}" for field in fields(kind)}  # type: ignore[arg-type]
+    arrays = {field: bundle[key] for field, key in keys.items() if key in bundle}
     return kind(**{key: array if array.ndim else array.item() for key, array in arrays.items()})

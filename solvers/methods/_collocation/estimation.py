@@ -1,49 +1,39 @@
 """Fitting the signal's spectrum and the noise by penalised maximum likelihood."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import astuple, replace
 
 import numpy as np
-from scipy.special import exprel
 
 from solvers.dataset import Array
 from solvers.methods._collocation.choices import Choices
 from solvers.methods._collocation.cholesky import factorize, invert
+from solvers.methods._collocation.endings import NEARBY, expected_model, likeliest_cliff, parabola
+from solvers.methods._collocation.first_guess import first_guess, usual_heights
+from solvers.methods._collocation.fit import LEAST_NOISE, Fit, Likelihood, Model
+from solvers.methods._collocation.levelling import solved_widely
 from solvers.methods._collocation.line_evidence import LineEvidence
 from solvers.methods._collocation.noise import Kind, Noise
-from solvers.methods._collocation.observations import Observations, robust_variance, spacings
+from solvers.methods._collocation.observations import Observations
 from solvers.methods._collocation.oscillations import tuned, with_oscillations
 from solvers.methods._collocation.outliers import excess_variances
-from solvers.methods._collocation.patches import Patch, sample_patches
-from solvers.methods._collocation.prior import Prior
-from solvers.methods._collocation.spectrum import Spectrum, ladder, point_mass_layer
+from solvers.methods._collocation.patches import Evaluation, Patch, sample_patches
+from solvers.methods._collocation.resolution import finest_seen
 from solvers.methods._collocation.tiles import SurveyMap
 from solvers.progress import Progress, ProgressCallback
 from solvers.threads import map_threads
 
 # A supple spectrum first finds the sharp bends, which a stiff one could not reach.
 _SUPPLE, _STIFF = 1.6, 0.26
-# The least white noise, as a share of the data's variance: it covers the tables' own error.
-_LEAST_NOISE = 1e-9
-_LEAST_LINE_NOISE = 0.05
-# The variance allowed to the plane, in the same terms.
-_PLANE = 3.0
-# Of the square of a mean left in the data, the share that may be a true constant.
-_CONSTANT = 0.2
-_MOST_STEPS, _LONGEST_STEP = 40, 4.0
 _ROUGHLY, _FAIRLY, _CLOSELY = 3.0, 0.5, 0.1
 _OUTLIER_ROUNDS, _MOST_PEAKS = 5, 3
-_LEAST_PEAK_GAIN = 4.0
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Model:
-    spectrum: Spectrum
-    noise: Noise
+# The log-likelihood that an oscillation, coloured noise and a cliff must gain.
+_LEAST_PEAK_GAIN, _LEAST_COLOUR_GAIN, _LEAST_CLIFF_GAIN = 7.0, 1.5, 2.5
+# Where a cliff is looked for, in units of the highest wavenumber seen.
+_CLIFFS = np.geomspace(0.7, 1.8, 17)
 
 
 class Estimator:
-    """Holds the patches and the present estimate. `gains` records what each step promised."""
+    """Holds the patches and the present `fit`. `gains` records what each step promised."""
 
     def __init__(
         self,
@@ -52,127 +42,129 @@ class Estimator:
         choices: Choices,
         progress: ProgressCallback,
     ) -> None:
-        self._progress = progress
+        self._data, self._map, self._progress = data, survey_map, progress
         self.gains: list[float] = []
-        variance = robust_variance(data.value)
-        spacing = max(float(np.quantile(spacings(data.ground), 0.2)), 1e-5 * survey_map.diagonal)
-        wavenumbers = ladder(1.2 / survey_map.diagonal, 4 * np.pi / spacing)
-        noise = Noise.expected_in(data, 1e-3 * variance, on_ground=bool(choices.on_ground))
-        noise = replace(noise, variance=np.where(noise.kind == Kind.BAND, 3, 30) * noise.variance)
-        unit = self._unit = Spectrum(
-            wavenumbers=wavenumbers,
-            variances=np.ones(wavenumbers.size),
-            level=float(data.height.min()),
-            mean=_PLANE * variance
-            if choices.mean_removed
-            else _CONSTANT * np.median(data.value) ** 2,
-            tilt=choices.tilt_removed * _PLANE * variance / (survey_map.diagonal / 4) ** 2,
-        )
-        self._prior = Prior(
-            wavenumbers=wavenumbers,
-            noise=noise,
-            spacing=spacing,
-            variance=variance,
-            bend=_SUPPLE,
-            fading=unit.at(np.quantile(data.height, np.linspace(0.01, 0.99, 50))).mean(axis=0),
-        )
-        self._unknowns, self._held = self._prior.first_guess(), np.zeros(0, dtype=int)
-        if signal := choices.signal:
-            given = point_mass_layer(wavenumbers, signal.variance, signal.depth, unit.level)
-            self._hold(np.arange(wavenumbers.size), given.variances)
-        self._floor = np.zeros(self._unknowns.size - 1)
-        self._floor[self._white] = np.maximum(_LEAST_NOISE * variance, _least_line_noise(data))
-        self._patches = map_threads(
-            lambda points: Patch(data.take(points), unit, noise),
-            sample_patches(data, survey_map),
-            lambda _: progress(Progress("Sampling the data")),
-        )
-        self._likelihoods: Sequence[Patch | LineEvidence] = self._patches
+        self.fit = first_guess(data, survey_map, choices, _SUPPLE)
+        self._patches: list[Patch] = []
+        self._sample(wide=False)
 
-    @property
-    def model(self) -> Model:
-        k, noise = self._prior.wavenumbers, self._prior.noise
-        signal, variance = np.split(self._variances(self._unknowns), [k.size])
-        return Model(
-            spectrum=self._unit.scaled(signal),
-            noise=replace(noise, variance=variance),
-        )
-
-    def fit(self, *, robust: bool) -> None:
+    def estimate(self, *, robust: bool) -> None:
         for attempt in range(_OUTLIER_ROUNDS):
             changed = robust and self._set_outliers_aside()
             if attempt and not changed:
                 break
             self._descend(_ROUGHLY)
-        misfit = self._descend(_FAIRLY)
-        for _ in range(_MOST_PEAKS):
-            before = self._prior, self._unknowns
-            if not self._add_oscillations():
-                break
-            if (lowered := self._descend(_FAIRLY)) > misfit - _LEAST_PEAK_GAIN:
-                self._adopt(*before)
-                break
-            misfit = lowered
-        self._prior = replace(self._prior, bend=_STIFF)
+        self._descend(_FAIRLY)
+        self._try_oscillations()
+        self.fit = replace(self.fit, prior=replace(self.fit.prior, bend=_STIFF))
         self._descend(_CLOSELY)
+        self._try_white()
+        if not self.fit.held.size:
+            self._try_cliff(robust=robust)
 
     def fix_line_errors(self, evidence: LineEvidence) -> None:
         """Fit the slow errors of the lines to the whole survey, and hold them from then on."""
-        ours = np.flatnonzero(evidence.components) + self._prior.wavenumbers.size
-        held, self._held = self._held, np.setdiff1d(np.arange(self._unknowns.size), ours)
-        self._likelihoods = [evidence]
-        self._tune_oscillations(evidence)
-        self._unknowns[ours] = np.log(evidence.ample.variance[evidence.components])
-        self._descend(_CLOSELY)
-        self._likelihoods, self._held = self._patches, np.union1d(held, ours)
-        self._adopt(self._prior, self._unknowns)
-
-    def _tune_oscillations(self, evidence: LineEvidence) -> None:
-        variances = self._variances(self._unknowns)
+        fit = self.fit
+        ours = np.flatnonzero(evidence.components) + fit.bands
 
         def misfit(noise: Noise) -> float:
             evidence.expect(noise)
-            return evidence.evaluate(np.r_[variances[: -noise.kind.size], noise.variance]).misfit
+            return evidence.evaluate(np.r_[fit.variances[: fit.bands], noise.variance]).misfit
 
-        noise = tuned(self.model.noise, evidence.components, evidence.lengths, misfit)
-        self._prior = replace(self._prior, noise=noise)
+        noise = tuned(fit.model.noise, evidence.components, evidence.lengths, misfit)
         evidence.expect(noise)
+        ample = evidence.ample.variance[evidence.components]
+        start = fit.with_noise(noise).with_variances(ours, ample)
+        self.fit = start.holding(np.setdiff1d(np.arange(fit.unknowns.size), ours))
+        self._descend(_CLOSELY, evidence.evaluate)
+        self._adopt(replace(self.fit, held=fit.held).holding(ours))
 
-    def fix_noise(self, deviation: float) -> None:
-        """Hold every survey's white noise, and fit the rest again."""
-        least = _LEAST_NOISE * self._prior.variance
-        self._floor[self._white] = least
-        self._hold(self._white, np.full(self._white.size, deviation**2 - least))
+    def fix_noise(self, deviation: float | None) -> None:
+        """Hold every survey's white noise, if it is given, and fit the rest again."""
+        if deviation is not None:
+            fit, white = self.fit, self.fit.white
+            added = fit.added.copy()
+            added[white] = LEAST_NOISE * fit.prior.variance
+            fit = fit.with_variances(white, deviation**2 - added[white]).holding(white)
+            self.fit = replace(fit, added=added)
         self._descend(_CLOSELY)
 
-    @property
-    def _white(self) -> Array:
-        return np.flatnonzero(self._prior.noise.kind == Kind.WHITE) + self._prior.wavenumbers.size
+    def expected_model(self, lowest_target: float) -> Model:
+        lowest = min(lowest_target, self.fit.unit.level)
+        return expected_model(self.fit, self._parabola(), self._finest(), lowest)
 
-    def _variances(self, unknowns: Array) -> Array:
-        variances = np.exp(np.clip(unknowns[:-1], -150, 150))
-        variances[: self._floor.size] += self._floor
-        return variances
+    def _try_oscillations(self) -> None:
+        for _ in range(_MOST_PEAKS):
+            before = self.fit
+            noise = with_oscillations(before.model.noise, self._patches, before.variances)
+            if noise.kind.size == before.prior.noise.kind.size:
+                break
+            self._adopt(before.with_noise(noise))
+            self._descend(_FAIRLY)
+            if self.fit.misfit > before.misfit - _LEAST_PEAK_GAIN:
+                self._adopt(before)
+                break
 
-    def _hold(self, which: Array, variances: Array) -> None:
-        self._unknowns[which] = np.log(np.maximum(variances, 1e-30 * self._prior.variance))
-        self._held = np.union1d(self._held, which)
+    def _try_white(self) -> None:
+        """Drop a survey's quick waves of noise if it can do without: they swallow faint signal."""
+        noise = self.fit.prior.noise
+        quick = (noise.kind == Kind.BAND) & ~solved_widely(noise, self._data)
+        for survey in np.unique(noise.survey[quick]):
+            fit = self.fit
+            white = fit.without(np.flatnonzero(quick & (noise.survey == survey)))
+            white = white.descended(self._parabola(), _CLOSELY)
+            if white.misfit < fit.misfit + _LEAST_COLOUR_GAIN:
+                self.fit = white
+                self._descend(_CLOSELY)
 
-    def _adopt(self, prior: Prior, unknowns: Array) -> None:
-        self._prior, self._unknowns = prior, unknowns
+    def _try_cliff(self, *, robust: bool) -> None:
+        """End the spectrum abruptly, as a model's does at its last degree, if the data say so."""
+        data, plain = self._data, self.fit
+        rough = likeliest_cliff(plain, self._parabola(), self._finest() * _CLIFFS)
+        if rough.misfit > plain.misfit - _LEAST_CLIFF_GAIN:
+            return
+        # A closer look takes narrower bands, and on lines patches that hold more of their errors.
+        unit, heights = plain.unit.split_near(rough.cliff), usual_heights(data)
+        self.fit = plain.on_bands(unit, heights)
+        self._sample(wide=bool((data.line >= 0).any()))
+        if robust:
+            self._set_outliers_aside()
+        self._descend(_FAIRLY)
+        plain, self.fit = self.fit, rough.on_bands(unit, heights)
+        self._descend(_FAIRLY)
+        self.fit = likeliest_cliff(self.fit, self._parabola(), rough.cliff * NEARBY)
+        self._descend(_FAIRLY)
+        if self.fit.misfit > plain.misfit - _LEAST_CLIFF_GAIN:
+            self.fit = plain
+
+    def _sample(self, *, wide: bool) -> None:
+        self._patches.clear()
+        self._patches += map_threads(
+            lambda points: Patch(self._data.take(points), self.fit.unit, self.fit.prior.noise),
+            sample_patches(self._data, self._map, wide=wide),
+            lambda _: self._progress(Progress("Sampling the data")),
+        )
+
+    def _likelihood(self, variances: Array) -> Evaluation:
+        parts = map_threads(lambda patch: astuple(patch.evaluate(variances)), self._patches)
+        return Evaluation(*(np.sum(each, axis=0) for each in zip(*parts, strict=True)))
+
+    def _parabola(self) -> Likelihood:
+        return parabola(self._likelihood(self.fit.variances), self.fit.variances)
+
+    def _finest(self) -> float:
+        model = self.fit.model
+        local = model.noise.take(~solved_widely(model.noise, self._data))
+        return finest_seen(self._data, model.spectrum, local, 0.1)
+
+    def _adopt(self, fit: Fit) -> None:
+        self.fit = fit
         for patch in self._patches:
-            patch.expect(prior.noise)
-
-    def _add_oscillations(self) -> bool:
-        known = self._prior.noise
-        noise = with_oscillations(self.model.noise, self._patches, self._variances(self._unknowns))
-        if added := np.log(noise.variance[known.kind.size :]).tolist():
-            self._adopt(replace(self._prior, noise=noise), np.insert(self._unknowns, -1, added))
-        return bool(added)
+            patch.expect(fit.prior.noise)
 
     def _set_outliers_aside(self) -> bool:
         """Judge every point afresh, and say whether any verdict changed."""
-        variances = self._variances(self._unknowns)
+        variances = self.fit.variances
 
         def judge(patch: Patch) -> bool:
             inverse = invert(factorize(patch.covariance(variances, patch.data.excess)))
@@ -182,69 +174,9 @@ class Estimator:
 
         return any(map_threads(judge, self._patches))
 
-    def _descend(self, tolerance: float) -> float:
-        """Damped Newton steps, until one promises less than `tolerance`. Returns the misfit."""
-        misfit, gradient, curvature = self._evaluate(self._unknowns)
-        reach = _LONGEST_STEP
-        for _ in range(_MOST_STEPS):
-            step = self._step(gradient, curvature, reach)
-            gain = float(-gradient @ step / 2)
+    def _descend(self, tolerance: float, likelihood: Likelihood | None = None) -> None:
+        def record(gain: float) -> None:
             self.gains.append(max(gain, 1e-6))
             self._progress(Progress("Estimating signal and noise", None, len(self.gains), gain))
-            if gain < tolerance:
-                break
-            trial = self._evaluate(self._unknowns + step)
-            if trial[0] < misfit:
-                self._unknowns, (misfit, gradient, curvature) = self._unknowns + step, trial
-                reach = min(1.5 * reach, _LONGEST_STEP)
-            else:
-                reach /= 3
-        return misfit
 
-    def _step(self, gradient: Array, curvature: Array, reach: float) -> Array:
-        """Newton's step, damped in each unknown that would move further than `reach`."""
-        free = np.setdiff1d(np.arange(gradient.size), self._held)
-        bands, step = self._prior.wavenumbers.size, np.zeros(gradient.size)
-        least = np.log(_LEAST_NOISE * self._prior.variance)
-        damping = np.full(gradient.size, 1e-6)
-        for _ in range(60):
-            system = (curvature + np.diag(damping))[np.ix_(free, free)]
-            step[free] = -np.linalg.solve(system, gradient[free])
-            # A band far below the least noise is free to move, as long as it stays there.
-            room = np.zeros(gradient.size)
-            room[:bands] = np.maximum(least - self._unknowns[:bands], 0)
-            over = np.abs(step) > reach * (1 + room / _LONGEST_STEP)
-            over[-1] = abs(step[-1]) > reach / 8
-            if not over.any():
-                break
-            damping[over] = np.maximum(3 * damping[over], 1e-3)
-        return step
-
-    def _evaluate(self, unknowns: Array) -> tuple[float, Array, Array]:
-        variances = self._variances(unknowns)
-        parts = map_threads(lambda each: each.evaluate(variances), self._likelihoods)
-        expected = np.maximum(np.sum([part.expected for part in parts], axis=0), 1e-100)
-        found = np.maximum(np.sum([part.found for part in parts], axis=0), 1e-100)
-        # Rescaled so that a lone variance, however far off, is set right in one step.
-        ratio = np.clip(np.log(expected / found), -10, 10)
-        free = np.exp(np.clip(unknowns[:-1], -150, 150)) / variances
-        scale = free * np.sqrt(exprel(ratio))
-        misfit, gradient, curvature = self._prior.evaluate(unknowns)
-        gradient[:-1] += free * (expected - found) / 2
-        curvature[:-1, :-1] += np.outer(scale, scale) * sum(part.information for part in parts)
-        return misfit + sum(part.misfit for part in parts), gradient, curvature
-
-
-def _least_line_noise(data: Observations) -> Array:
-    """For each survey, a little white noise in proportion to how rough its lines are.
-
-    Filtered noise has a tail that falls without end. Left bare, that tail would rule the fit, and
-    draw the signal's bands into matching it.
-    """
-    least, lines = np.zeros(data.survey.max() + 1), [p for p in data.lines() if p.size > 4]
-    for survey in {data.survey[points[0]] for points in lines}:
-        ours = [points for points in lines if data.survey[points[0]] == survey]
-        squares = [np.diff(data.value[p], 4) ** 2 / data.spread[p[2:-2]] for p in ours]
-        # For white noise, the median of these squares is 32 times the variance.
-        least[survey] = _LEAST_LINE_NOISE * np.median(np.concatenate(squares)) / 32
-    return least
+        self.fit = self.fit.descended(likelihood or self._likelihood, tolerance, record)

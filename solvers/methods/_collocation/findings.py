@@ -8,9 +8,10 @@ from scipy.spatial.distance import pdist
 from solvers.dataset import Array, Dataset
 from solvers.methods._collocation.analysis import Analysis
 from solvers.methods._collocation.ground import follows_terrain
-from solvers.methods._collocation.noise import Kind, line_sampling
+from solvers.methods._collocation.noise import line_sampling
 from solvers.methods._collocation.observations import is_timed, robust_variance, spacings
 from solvers.methods._collocation.prediction import Covariances
+from solvers.methods._collocation.resolution import finest_seen, noise_density
 
 _WIDEST_SPACING = 125e3
 _SAMPLE, _BINS, _FEWEST_PAIRS = 1500, 24, 10
@@ -23,6 +24,7 @@ class Findings:
     Attributes:
         noise: The white noise's standard deviation as held, or NaN if each survey has its own.
         finest: The highest wavenumber recovered, in radians per metre.
+        cliff: The one at which the spectrum seems to end, or infinity.
         data_signal, target_signal: The standard deviations about the trend.
         unseen_growth: The factor by which the fitted variance at the target grows over the octave
             beyond `finest`.
@@ -40,6 +42,7 @@ class Findings:
     gains: Array
     noise: float
     finest: float
+    cliff: float = np.inf
     data_signal: float
     target_signal: float
     unseen_growth: float
@@ -54,19 +57,11 @@ class Findings:
     covariance: Array
 
 
-def finest_seen(analysis: Analysis, quantile: float) -> float:
-    """The highest wavenumber that the data show, at a quantile of their heights and spacings."""
-    data = analysis.data
-    spacing = float(np.quantile(spacings(data.ground), quantile))
-    height = float(np.quantile(data.height, quantile))
-    return analysis.model.spectrum.finest_seen(height, _noise_density(analysis, spacing), spacing)
-
-
 def summarize(
     analysis: Analysis, stations: Dataset, spacing: float, heights: Array, covariances: Covariances
 ) -> Findings:
     data, spectrum = analysis.data, analysis.model.spectrum
-    finest = min(finest_seen(analysis, 0.5), np.pi / spacing)
+    finest = min(finest_seen(data, spectrum, analysis.local_noise, 0.5), np.pi / spacing)
     height, k = float(np.median(heights)), spectrum.wavenumbers
     growth = np.interp(
         np.log([finest, 2 * finest]), np.log(k), np.log(spectrum.at(height) + 1e-300)
@@ -84,6 +79,7 @@ def summarize(
         gains=analysis.gains,
         noise=np.nan if analysis.noise is None else analysis.noise,
         finest=finest,
+        cliff=analysis.cliff,
         data_signal=np.sqrt(robust_variance(data.value)),
         target_signal=np.sqrt(covariances.target.at(height)[within].sum() * data.roughness.mean()),
         unseen_growth=np.exp(min(growth[1] - growth[0], 100)),
@@ -94,19 +90,11 @@ def summarize(
         wavenumbers=k,
         data_density=spectrum.density(float(np.median(data.height))),
         target_density=covariances.target.density(height),
-        noise_density=_noise_density(analysis, float(np.median(spacings(data.ground)))),
+        noise_density=noise_density(
+            data, analysis.local_noise, float(np.median(spacings(data.ground)))
+        ),
         covariance=_covariance(analysis),
     )
-
-
-def _noise_density(analysis: Analysis, spacing: float) -> float:
-    """As if all noise that is left to the tiles were white."""
-    data, noise = analysis.data, analysis.local_noise
-    coloured = np.bincount(
-        noise.survey, noise.variance * np.isin(noise.kind, [Kind.BAND, Kind.OSCILLATION])
-    )
-    variances = noise.white[data.survey] * data.spread + coloured[data.survey]
-    return float(np.median(variances)) * spacing**2
 
 
 def _covariance(analysis: Analysis) -> Array:

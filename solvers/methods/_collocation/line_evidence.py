@@ -1,4 +1,4 @@
-"""What the whole survey says about the slow errors of its lines, as a likelihood of their variances.
+"""What the whole survey says about the variances of its lines' slow errors.
 
 A patch sees too little of a line and of its neighbours to tell a drift from the field, or to time
 an oscillation. Here the errors are solved for at a few knots on each line, with no belief about
@@ -62,7 +62,7 @@ class LineEvidence:
         signal, noise = np.split(variances, [-self.components.size])
         matrix = self._known.copy()
         matrix[self._pairs] += self._terms @ noise
-        silent = np.zeros((0, signal.size)), *np.zeros((2, 0), dtype=int)
+        silent = np.zeros((0, signal.size)), np.zeros(0, dtype=int), np.zeros(0, dtype=int)
         return evaluate(matrix, self._knots.value, [silent, (self._terms, *self._pairs)], variances)
 
 

@@ -14,7 +14,7 @@ from solvers.methods._collocation.spectrum import Spectrum, band_covariances
 from solvers.methods._collocation.tiles import SurveyMap, Tile
 
 _SIZE, _WHOLE = 240, 500
-_SQUARES = 12
+_SQUARES, _WIDE = 12, 1.7
 _STRIPS, _STRIP_SIZE, _STRIP_LENGTH = 7, 340, 85
 
 
@@ -42,7 +42,7 @@ class Patch:
         east, north, height = self.points
         squared = (east[first] - east[second]) ** 2 + (north[first] - north[second]) ** 2
         rise = height[first] + height[second] - 2 * spectrum.level
-        self._bands = band_covariances(spectrum.wavenumbers, squared, rise)
+        self._bands = band_covariances(spectrum.wavenumbers, spectrum.orders, squared, rise)
         self._plane = spectrum.mean + spectrum.tilt * self.points[:2].T @ self.points[:2]
         self.expect(noise)
 
@@ -63,7 +63,7 @@ class Patch:
 
 
 def evaluate(
-    covariance: Array, values: Array, parts: list[tuple[Array, ...]], variances: Array
+    covariance: Array, values: Array, parts: list[tuple[Array, Array, Array]], variances: Array
 ) -> Evaluation:
     """Each part has a column for each of its variances, and the two points of each of its rows."""
     factor = factorize(covariance)
@@ -79,25 +79,33 @@ def evaluate(
     )
 
 
-def sample_patches(data: Observations, survey_map: SurveyMap) -> list[Array]:
-    """Compact patches from every survey, strips along lines, and sparse patches over wide areas."""
+def sample_patches(data: Observations, survey_map: SurveyMap, *, wide: bool) -> list[Array]:
+    """Compact patches from every survey, strips along lines, and sparse patches over large areas.
+
+    If `wide`, the first two kinds are fewer and larger.
+    """
+    scale = _WIDE if wide else 1.0
     if data.size <= _WHOLE:
         return [np.arange(data.size)]
     lines = [points for points in data.lines() if points.size > _STRIP_LENGTH // 4]
     patches = [
-        _strip(survey_map, lines[pick], place)
+        _strip(survey_map, lines[pick], place, int(scale * _STRIP_SIZE))
         for pick, place in zip(
             _spread_over(
-                [line.size for line in lines], min(_STRIPS, data.size // (2 * _STRIP_SIZE))
+                [line.size for line in lines],
+                int(min(_STRIPS, data.size / (2 * _STRIP_SIZE)) / scale),
             ),
             np.arange(1, _STRIPS + 1) * 0.618 % 1,
             strict=False,
         )
     ]
-    tiles, surveys = survey_map.tiles(_SIZE), data.survey.max() + 1
-    share, chosen = max((_SQUARES - len(patches)) // surveys, 2), set()
+    tiles, surveys = survey_map.tiles(int(scale * _SIZE)), data.survey.max() + 1
+    share, chosen = max((round(_SQUARES / scale**0.5) - len(patches)) // surveys, 2), set()
+    unused = data.survey.copy()
+    for strip in patches:
+        unused[strip] = -1
     for survey in range(surveys):
-        counts = [int(np.count_nonzero(data.survey[tile.members] == survey)) for tile in tiles]
+        counts = [int(np.count_nonzero(unused[tile.members] == survey)) for tile in tiles]
         chosen |= set(_spread_over(counts, share))
     patches += [tiles[pick].members for pick in sorted(chosen)]
     for depth, (points, _) in enumerate(survey_map.thinned):
@@ -116,12 +124,12 @@ def _spread_over(weights: list[int], count: int) -> list[int]:
     return np.unique(np.searchsorted(np.cumsum(weights), marks)).tolist()
 
 
-def _strip(survey_map: SurveyMap, line: Array, place: float) -> Array:
+def _strip(survey_map: SurveyMap, line: Array, place: float, size: int) -> Array:
     """A stretch of one line, with whatever lies beside it."""
     start = int(place * max(line.size - _STRIP_LENGTH, 0))
     spine = survey_map.places[line[start : start + _STRIP_LENGTH]]
-    near = np.unique(survey_map.tree.query(spine, _STRIP_SIZE // 2)[1])
-    return near[np.argsort(KDTree(spine).query(survey_map.places[near])[0])[:_STRIP_SIZE]]
+    near = np.unique(survey_map.tree.query(spine, size // 2)[1])
+    return near[np.argsort(KDTree(spine).query(survey_map.places[near])[0])[:size]]
 
 
 @njit(cache=True, nogil=True, fastmath=True)

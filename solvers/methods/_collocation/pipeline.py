@@ -14,7 +14,7 @@ from solvers.methods._collocation.bundles import pack, unpack
 from solvers.methods._collocation.choices import Choices
 from solvers.methods._collocation.coverage import coverage
 from solvers.methods._collocation.datum import Datum, fix_level
-from solvers.methods._collocation.findings import Findings, finest_seen, summarize
+from solvers.methods._collocation.findings import Findings, summarize
 from solvers.methods._collocation.ground import lie_on_ground
 from solvers.methods._collocation.noise import Noise
 from solvers.methods._collocation.observations import Observations, Trend, flat_heights, observe
@@ -26,14 +26,13 @@ from solvers.methods._collocation.prediction import (
     run_part,
 )
 from solvers.methods._collocation.report import report
+from solvers.methods._collocation.resolution import finest_seen
 from solvers.methods._collocation.table import Table
 from solvers.methods._declaration import Bundle, Plan
 from solvers.progress import Progress, ProgressCallback
 from solvers.result import Result
 
 _TILES_IN_A_PART = 64
-# Faint signal on a line is partly fitted as noise, so the unseen part is enlarged by this share.
-_LINE_MARGIN = 0.3
 
 
 def run(dataset: Dataset, target: Dataset, choices: Choices, progress: ProgressCallback) -> Result:
@@ -107,7 +106,7 @@ def _prepare(
         mean_removed=bool(trend.coefficients[0]),
         tilt_removed=bool(trend.coefficients[1:].any()),
     )
-    analysis = analyse(original, stations, choices, progress)
+    analysis = analyse(original, stations, choices, height[wanted].min(), progress)
     analysis, trend, datum = fix_level(analysis, trend, stations, choices.level)
     covariances = _covariances(analysis, height[wanted], spacing, given=bool(choices.signal))
     findings = summarize(analysis, stations, spacing, height[wanted], covariances)
@@ -126,14 +125,14 @@ def _prepare(
 
 def _covariances(analysis: Analysis, heights: Array, spacing: float, *, given: bool) -> Covariances:
     spectrum, data = analysis.model.spectrum, analysis.data
-    finest, margin = np.inf if given else finest_seen(analysis, 0.1), 0.0
+    finest = np.inf if given else finest_seen(data, spectrum, analysis.local_noise, 0.1)
     if not given and (data.line >= 0).all():
         # Shorter waves show on one line only, where they cannot be told from its noise.
-        finest, margin = min(finest, np.pi / spacing), _LINE_MARGIN
+        finest = min(finest, np.pi / spacing)
     levels = np.linspace(heights.min(), heights.max(), 33)
     shares = np.array([spectrum.trusted_share(level, finest) for level in levels])
     # One filter, that of the lowest target, serves for all; what it withholds counts as error.
-    withheld = np.maximum(shares - shares[0], 0) + margin * shares * (spectrum.wavenumbers > finest)
+    withheld = np.maximum(shares - shares[0], 0)
     unseen = (spectrum.at(levels) * withheld).sum(axis=1)
     return Covariances(
         data=analysis.table,

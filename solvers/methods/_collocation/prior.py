@@ -12,7 +12,6 @@ from scipy.special import expit
 
 from solvers.dataset import Array
 from solvers.methods._collocation.noise import Kind, Noise
-from solvers.methods._collocation.spectrum import BAND_RATIO
 
 # Some quantities, and for each a row of its derivatives by the unknowns.
 Measure = tuple[Array, Array]
@@ -38,6 +37,7 @@ class Prior:
     """
 
     wavenumbers: Array
+    widths: Array
     noise: Noise
     spacing: float
     variance: float
@@ -68,10 +68,14 @@ class Prior:
         """Of the sources' own spectrum: each change of slope, and one slope less the usual."""
         bands = self.wavenumbers.size
         burial = 2 * self.wavenumbers * np.exp(unknowns[-1])
-        sources, rows = unknowns[:bands] + burial, np.eye(bands, unknowns.size)
+        sources, rows = (
+            unknowns[:bands] - np.log(self.widths) + burial,
+            np.eye(bands, unknowns.size),
+        )
         rows[:, -1] = burial
-        slopes, rows = (np.diff(each, axis=0) / np.log(BAND_RATIO) for each in (sources, rows))
-        middle = [min(np.searchsorted(self.wavenumbers, 0.5 / self.spacing), bands - 2)]
+        steps = np.diff(np.log(self.wavenumbers))
+        slopes, rows = np.diff(sources) / steps, np.diff(rows, axis=0) / steps[:, None]
+        middle = [min(int(np.searchsorted(self.wavenumbers, 0.5 / self.spacing)), bands - 2)]
         bends = np.diff(slopes), np.diff(rows, axis=0)
         return bends, (slopes[middle] - _USUAL_SLOPE, rows[middle])
 

@@ -190,6 +190,12 @@ def _notes(findings: Findings, noise: Noise) -> list[str]:
             f"The {count:,} observations lie closer than the field needs, and were averaged to "
             f"{findings.points_used:,}."
         )
+    if np.isfinite(findings.cliff):
+        notes.append(
+            f"The spectrum seems to end near a wavelength of {2e-3 * np.pi / findings.cliff:,.3g} "
+            "km, as that of a model or a filtered grid does. The standard errors leave out shorter "
+            "waves that were removed from the data."
+        )
     if findings.offsets.size > 1:
         notes.append("Each survey after the first was given an offset from it.")
     if findings.follows_terrain:

@@ -18,14 +18,21 @@ from solvers.methods._collocation.table import Table
 from solvers.methods._collocation.tiles import SurveyMap
 
 
-def test_a_band_is_the_hankel_transform_of_its_spectrum():
-    k, distance, rise = np.linspace(0.4, 1.8, 2001), np.linspace(0, 150, 40), np.linspace(-3, 5, 40)
-    power = stats.gamma.pdf(k, ORDER + 1, scale=1 / (ORDER + 1))
+def bands(k, variances, **more):
+    return Spectrum(wavenumbers=k, orders=np.full(k.size, ORDER), variances=variances, **more)
+
+
+@pytest.mark.parametrize("order", [ORDER, 9 * ORDER])
+def test_a_band_is_the_hankel_transform_of_its_spectrum(order):
+    k, distance, rise = np.linspace(0.4, 1.8, 2001), np.linspace(0, 450, 90), np.linspace(-3, 5, 90)
+    power = stats.gamma.pdf(k, order + 1, scale=1 / (order + 1))
     integral = np.trapezoid(
         power * special.j0(np.outer(distance, k)) * np.exp(-np.outer(rise, k)), k
     )
     np.testing.assert_allclose(
-        band_covariances(np.ones(1), distance**2, rise)[:, 0], integral, atol=1e-10
+        band_covariances(np.ones(1), np.array([order]), distance**2, rise)[:, 0],
+        integral,
+        atol=1e-10,
     )
 
 
@@ -37,17 +44,19 @@ def test_the_bands_add_up_to_a_layer_of_point_masses():
     np.testing.assert_allclose(spectrum.covariance(distance**2, height_sum), exact, atol=0.01)
 
 
-@pytest.mark.parametrize("seed", range(2))
-def test_the_table_matches_the_closed_form_for_any_spectrum(seed):
+@pytest.mark.parametrize(
+    ("seed", "cliff", "error"), [(0, 1.0, 1e-10), (1, 1.0, 1e-10), (2, 5e-3, 1e-8)]
+)
+def test_the_table_matches_the_closed_form_for_any_spectrum(seed, cliff, error):
     random, k = np.random.default_rng(seed), ladder(1e-4, 1e-2)
-    spectrum = Spectrum(wavenumbers=k, variances=random.dirichlet(np.full(k.size, 0.3)), level=50.0)
+    spectrum = bands(k, random.dirichlet(np.full(k.size, 0.3)), level=50.0).split_near(cliff)
     points = random.uniform([-1e4, -1e4, 50], [1e4, 1e4, 900], (150, 3)).T
     squared = (np.subtract.outer(points[0], points[0]) ** 2) + np.subtract.outer(
         points[1], points[1]
     ) ** 2
     exact = spectrum.covariance(squared.ravel(), np.add.outer(points[2], points[2]).ravel())
     table = Table.of(spectrum, 3e4, 100, 1800)
-    np.testing.assert_allclose(table.between(points, points).ravel(), exact, atol=1e-10)
+    np.testing.assert_allclose(table.between(points, points).ravel(), exact, atol=error)
     np.testing.assert_array_equal(table.among(points), np.tril(table.between(points, points)))
 
 
@@ -75,7 +84,7 @@ def test_a_patch_gives_the_likelihood_and_its_gradient():
     data, k = observe(dataset, Trend.of(dataset)), ladder(1e-3, 4e-3)
     noise = Noise.expected_in(data, 1.0, on_ground=True)
     patch, variances = (
-        Patch(data, Spectrum(wavenumbers=k, variances=k, level=0, mean=1, tilt=1e-6), noise),
+        Patch(data, bands(k, k, level=0, mean=1, tilt=1e-6), noise),
         random.uniform(0.5, 2, k.size + noise.kind.size),
     )
     found, lower = patch.evaluate(variances), np.tril(patch.covariance(variances, data.excess))
