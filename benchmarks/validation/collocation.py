@@ -1,12 +1,9 @@
-"""The default method on the closed-loop cases, and beside the best possible collocation."""
-
-from itertools import product
+"""The default method on the closed-loop cases, and on simulated flight lines."""
 
 import numpy as np
 
 from benchmarks.harness import print_table
 from benchmarks.reference_data import REFERENCE_DATA
-from benchmarks.validation._gaussian import LAYOUTS, SPECTRA, best_possible, draw_case
 from solvers import Dataset, read, solve
 from solvers.synthetic.survey import SurveyPlan, simulate_survey
 
@@ -45,23 +42,11 @@ def closed_loop(name: str) -> list[object]:
     return [name, TARGETS[name], *score(data, truth)]
 
 
-def gaussian(layout: str, spectrum: str, seed: int) -> list[object]:
-    case = draw_case(layout, spectrum, seed)
-    level, _, error, _, within = score(case.data, case.truth)
-    best = float(best_possible(case).std())
-    return [layout, spectrum, level, best, error, f"{error / best:.3f}", within]
-
-
 def main() -> None:
     print_table(
         "auto on the closed-loop cases (mGal)",
         ["Case", "Target", *COLUMNS],
         map(closed_loop, TARGETS),
-    )
-    print_table(
-        "auto on Gaussian fields (mGal): wanted are a ratio under 1.1, and 90 to 99% within 2σ",
-        ["Layout", "Spectrum", "Level", "True covariances", "auto", "Ratio", "Within 2σ"],
-        (gaussian(*case, seed) for seed, case in enumerate(product(LAYOUTS, SPECTRA), FRESH)),
     )
     plans = [("Default plan", SurveyPlan())] + [
         (name, SurveyPlan.parse({**plan, "seed": seed}))

@@ -80,15 +80,18 @@ class GaussianField:
 
     def covariance(self, distances: Array, height_sums: Array) -> Array:
         """Of gravity in mGal², for each horizontal distance (rows) and sum of two heights."""
+        k, variance = self.rings()
+        return (special.j0(np.outer(distances, k)) * variance) @ np.exp(-np.outer(k, height_sums))
+
+    def rings(self) -> tuple[Array, Array]:
+        """The mean wavenumber, and the variance at height 0, of the waves in thin rings."""
         size = len(self.power)
         k = np.hypot(*_wavenumbers(size, self.step))
         power = self.power * np.where(np.arange(k.shape[1]) == 0, 1, 2)
         ring = np.rint(4 * k / k[0, 1]).astype(int).ravel()
         variance = np.bincount(ring, power.ravel())
         held = variance > 0
-        middle = np.bincount(ring, (power * k).ravel())[held] / variance[held]
-        bessel = special.j0(np.outer(distances, middle))
-        return (bessel * variance[held]) @ np.exp(-np.outer(middle, height_sums))
+        return np.bincount(ring, (power * k).ravel())[held] / variance[held], variance[held]
 
 
 def _wavenumbers(size: int, step: float) -> tuple[Array, Array]:

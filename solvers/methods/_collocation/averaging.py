@@ -14,6 +14,7 @@ from solvers.geometry import typical_spacing
 from solvers.methods._collocation.fit import Model
 from solvers.methods._collocation.observations import Observations, spacings
 from solvers.methods._collocation.outliers import spikes
+from solvers.operators.line_means import sharpened
 
 _SAMPLES_PER_LINE_SPACING = 4
 # A mean may differ from the field at its centre by this share of its noise variance.
@@ -115,12 +116,7 @@ def _means(data: Observations, groups: Array, weights: Array) -> Observations:
 
 
 def _sharpened(means: Observations, extent: Array) -> Observations:
-    """Undo the smoothing: a mean exceeds its middle value by extent × curvature / 2."""
     columns = np.column_stack([means.value, means.height, means.ground])
     for points in means.lines():
-        steps = np.diff(means.along[points])[:, None]
-        if points.size > 2 and steps.min() > 0:
-            slopes = np.diff(columns[points], axis=0) / steps
-            bend = np.diff(slopes, axis=0) / (steps[1:] + steps[:-1])
-            columns[points] -= extent[points, None] * np.pad(bend, [(1, 1), (0, 0)], mode="edge")
+        columns[points] = sharpened(columns[points], means.along[points], extent[points])
     return replace(means, value=columns[:, 0], height=columns[:, 1], ground=columns[:, 2:])

@@ -11,6 +11,7 @@ from typing import Self
 
 import numpy as np
 from numba import njit
+from scipy.special import gammaln, logsumexp
 
 from solvers.dataset import Array
 
@@ -58,6 +59,14 @@ class Spectrum:
     def density(self, height: float) -> Array:
         """The power spectral density at each band, in mGal² m²."""
         return 2 * np.pi * self.at(height) / (self.widths * self.wavenumbers**2)
+
+    def log_density(self, wavenumbers: Array, height: float) -> Array:
+        """The logarithm of the power spectral density at any wavenumbers."""
+        k, shape = wavenumbers[:, None], self.orders + 1
+        scaled = shape * k / self.wavenumbers
+        logs = shape * np.log(scaled) - scaled - gammaln(shape) + np.log(self.variances)
+        fading = 2 * wavenumbers * (height - self.level)
+        return logsumexp(logs, axis=1) + np.log(2 * np.pi / wavenumbers**2) - fading
 
     def covariance(self, squared_distance: Array, height_sum: Array) -> Array:
         """Of the bands, by the closed form, for flat arrays."""

@@ -23,6 +23,8 @@ from solvers.progress import Progress, ProgressCallback
 _LEAST_NOISE = 1e-9
 # A periodogram needs enough rings, and a grid that is mostly data.
 _LEAST_SIDE, _LEAST_KNOWN = 16, 0.7
+# With fewer values of tzz, all components together tell more than its narrow bands do.
+_LEAST_FOR_BANDS = 400
 
 
 def estimate_spectra(
@@ -48,6 +50,14 @@ def estimate_spectra(
     if setting == "auto":
         setting = noise_setting(noise.deviation * factor, channels)
     deviation = np.maximum(given_noise(setting, channels) / factor, floor)
+    if (
+        signal is None
+        and "tzz" in channels
+        and survey.known[channels.index("tzz")].sum() >= _LEAST_FOR_BANDS
+    ):
+        from solvers.methods._spectral.fit_bands import fit_bands
+
+        fitted = fit_bands(survey, depth, progress)
     return signal or fitted, replace(noise, deviation=deviation), setting
 
 

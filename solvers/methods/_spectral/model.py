@@ -15,6 +15,8 @@ from solvers.operators.planar_sampling import Places
 _LEAST_MARGIN = 12
 # In steps between the modes of the lattice.
 _BLUR = 0.6
+# The power that interpolation may lose of any wave, as a part of the noise's.
+_INTERPOLATION_ERROR = 0.003
 _DIRECTIONS = np.linspace(0, np.pi, 12, endpoint=False) + np.pi / 24
 
 
@@ -98,6 +100,9 @@ class Model:
     @cached_property
     def variance(self) -> Array:
         """Each channel's noise, and the signal that is too short for the lattice."""
+        if self.survey.is_level_grid:
+            # Its spectrum already holds what is aliased into it.
+            return self.noise.deviation**2
         unresolved = [self.unresolved(name, np.zeros(1))[0] for name in self.survey.channels]
         return self.noise.deviation**2 + unresolved
 
@@ -137,12 +142,12 @@ class Model:
 
     def unresolved(self, channel: str, rise: Array) -> Array:
         """At each height, a channel's variance in the octave beyond the lattice's shortest wave."""
-        if self.survey.is_level_grid:
-            # A level grid's spectrum already holds what is aliased into it.
-            return np.zeros(rise.size)
         wavenumber = np.sqrt(4 * np.pi / self.lattice.cell_area) * 2 ** ((np.arange(16) + 0.5) / 16)
         variance = self.signal.density(wavenumber) * mean_gain(channel, wavenumber) * wavenumber**2
         lifted = np.exp(np.minimum(-2 * np.outer(rise, wavenumber), 600))
+        if self.survey.is_level_grid:
+            # On its own level these waves pass as their aliases, so only their change is lost.
+            lifted = (np.sqrt(lifted) - 1) ** 2
         return lifted @ variance * np.log(2) / (16 * 2 * np.pi)
 
 
@@ -165,9 +170,16 @@ def _surveyed_area(survey: Survey) -> float:
 def _lattice_step(survey: Survey, signal: Signal, noise: Noise, per_area: Array) -> float:
     """Fine enough for every wave that the data can see, but in proportion to their number."""
     steps = survey.spacing * np.geomspace(1, 0.4, 12)
-    wavenumber = 0.75 * np.pi / steps
-    gains = np.array([mean_gain(name, wavenumber) for name in survey.channels])
-    visible = signal.density(wavenumber) * ((per_area / noise.deviation**2) @ gains) > 0.1
-    step = steps[min(int(visible.sum()), steps.size - 1)]
+
+    def signal_to_noise(share_of_nyquist: float) -> Array:
+        wavenumber = share_of_nyquist * np.pi / steps
+        gains = np.array([mean_gain(name, wavenumber) for name in survey.channels])
+        return signal.density(wavenumber) * ((per_area / noise.deviation**2) @ gains)
+
+    too_coarse = signal_to_noise(0.75) > 0.1
+    # Between the nodes, a cubic spline errs by this part of a wave's power.
+    for share in (0.3, 0.45, 0.6):
+        too_coarse |= signal_to_noise(share) * (share / (2 - share)) ** 8 > _INTERPOLATION_ERROR
+    step = steps[min(int(too_coarse.sum()), steps.size - 1)]
     box = np.ptp(survey.east) * np.ptp(survey.north)
     return float(max(step, np.sqrt(box / max(8 * survey.east.size, 100_000))))

@@ -8,6 +8,9 @@ from scipy import ndimage
 from solvers.dataset import Array
 from solvers.operators.planar import Rings
 
+# The slope of a spectrum whose sources reach the surface. Faint ones may always do so.
+_STEEPEST = -3.0
+
 
 @dataclass(frozen=True, eq=False)
 class Signal:
@@ -41,12 +44,13 @@ class Signal:
     def fading_beyond(self, limit: float, depth: float) -> "Signal":
         """Without power past `limit`, which the data cannot see, that would stand out at `depth`.
 
-        There the spectrum must go on falling at least as it did over its last visible octaves.
+        There the spectrum must go on falling at least as it did over its last visible octaves,
+        though no faster than terrain's does.
         """
         logs, unseen = np.log(self.wavenumber), self.wavenumber >= limit
         lowered = self.log_density + 2 * depth * self.wavenumber
         before, last = np.interp(np.log(limit) - np.array([1, 0]), logs, lowered)
-        trend = min(last - before, 0) * logs[unseen]
+        trend = np.clip(last - before, _STEEPEST, 0) * logs[unseen]
         lowered[unseen] = np.minimum.accumulate(lowered[unseen] - trend) + trend
         return replace(self, log_density=lowered - 2 * depth * self.wavenumber)
 

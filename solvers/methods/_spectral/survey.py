@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
 from solvers.dataset import TENSOR_CHANNELS, Array, Dataset
 from solvers.errors import InputError
 from solvers.geometry import local_plane, metres_per_unit, steps_in_metres, typical_spacing
+from solvers.operators.line_means import sharpened
 from solvers.operators.planar import UNIT_OF_ORDER
 
 _LEAST_SIDE = 4
@@ -215,15 +217,16 @@ def _independent(columns: dict[str, Array]) -> dict[str, Array]:
 def _average_along_lines(
     dataset: Dataset, places: Array, values: Array, spacing: float
 ) -> tuple[Array, Array, Array]:
-    """Means over half a line spacing: finer detail is not seen across the lines."""
+    """Means over a third of a line spacing: much finer detail is not seen across the lines."""
     assert dataset.line is not None
     loose = np.flatnonzero(dataset.line < 0)
     order, starts, line = [loose], [np.arange(loose.size)], [np.full(loose.size, -1)]
-    done = loose.size
+    done, along = loose.size, np.zeros(dataset.size)
     for number, (_, members) in enumerate(dataset.lines()):
         steps = np.hypot(*np.diff(places[:2, members]))
+        along[members[1:]] = steps.cumsum()
         step = float(np.median(steps)) if steps.size else spacing
-        count = max(round(spacing / 2 / max(step, spacing / 1000)), 1)
+        count = max(round(spacing / 3 / max(step, spacing / 1000)), 1)
         # A mean never spans a gap.
         after_gap = np.flatnonzero(np.append(True, steps > max(3 * step, spacing / 4)))
         since = np.arange(members.size)
@@ -234,10 +237,14 @@ def _average_along_lines(
         line.append(np.full(first.size, number))
         done += members.size
     index, begin = np.concatenate(order), np.concatenate(starts)
-    rows = np.vstack([places, values])[:, index]
+    rows = np.vstack([along, along**2, places, values])[:, index]
     counts = np.add.reduceat(np.isfinite(rows), begin, axis=1, dtype=int)
     sums = np.add.reduceat(np.nan_to_num(rows), begin, axis=1)
     means = sums / np.where(counts > 0, counts, np.nan)
+    middle, extent, means = means[0], means[1] - means[0] ** 2, means[2:]
+    for start, stop in pairwise(np.cumsum([each.size for each in line])):
+        ours = slice(start, stop)
+        means[:, ours] = sharpened(means[:, ours].T, middle[ours], extent[ours]).T
     return means[:3], means[3:], np.concatenate(line)
 
 

@@ -18,7 +18,7 @@ _BEND = 1.0
 # What an e-fold of extra decay, at the last visible ring, costs in log-likelihood.
 _CAUTION = 0.15
 # The log-likelihood by which a cliff must fit better, and its width in parts of a ring.
-_CLIFF_EVIDENCE, _CLIFF_WIDTH = 5.0, 0.15
+_CLIFF_EVIDENCE, _CLIFF_WIDTH = 3.0, 0.15
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,9 @@ def fit_signal(data: Periodogram, depth: float) -> Signal:
     smooth, steep = (_Fit(data, depth, free_noise=False, cliff=cliff) for cliff in (False, True))
     cost, state = smooth.minimise(smooth.first_guess())
     if smooth.last + 2 < data.wavenumber.size:
-        cliff_cost, cliff_state = steep.minimise(steep.level_off(state), steps=30)
+        starts = (steep.level_off(state, edge) for edge in steep.likely_edges())
+        fits = (steep.minimise(start, steps=30) for start in starts)
+        cliff_cost, cliff_state = min(fits, key=lambda fit: fit[0])
         if cliff_cost < cost - _CLIFF_EVIDENCE:
             return steep.signal(cliff_state)
     return smooth.signal(state)
@@ -84,11 +86,15 @@ class _Fit:
         curve = np.linalg.solve(np.eye(logs.size) + 0.1 * self._bend.T @ self._bend, guess)
         return np.append(curve, [np.log(noise - 1), 1, 0])
 
-    def level_off(self, state: Array) -> Array:
-        """A start for the cliff: put it at the steepest fall, and carry the curve on beyond."""
+    def likely_edges(self) -> list[int]:
+        """The rings that a cliff may follow: at the steepest fall, or where the signal sinks."""
         falls = np.diff(np.log(self._data.power[: self.last + 2]), prepend=0, append=0)[1:-1]
         wide = np.convolve(falls, np.ones(3))[1:-1]
-        edge = max(int(np.argmin(wide)) - 1, 0)
+        edges = int(np.argmin(wide)) - 1, self.last - 2, self.last - 1, self.last
+        return sorted({max(edge, 0) for edge in edges})
+
+    def level_off(self, state: Array, edge: int) -> Array:
+        """A start for a cliff after that ring, with the curve carried on beyond it."""
         state = state.copy()
         decay = self._least_decay * (self._scaled[edge:] - self._scaled[edge])
         state[edge:-3] = state[edge] - decay

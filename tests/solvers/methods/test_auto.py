@@ -1,6 +1,8 @@
 import numpy as np
 import pytest
 
+from benchmarks.validation._dense import best_possible
+from benchmarks.validation._gaussian import draw_case
 from solvers import Dataset, solve
 from solvers.problem import Problem
 from solvers.synthetic.gaussian_field import GaussianField, power_law
@@ -39,3 +41,16 @@ def test_a_level_grid_too_wide_for_a_plane_goes_to_collocation():
         degrees, degrees, height=9e3, geographic=True, channels={"gravity": 1.0}
     )
     assert "collocation" in Problem(grid, method="auto", to_height=0).advice()[0].text
+
+
+@pytest.mark.parametrize(
+    ("layout", "spectrum", "side"),
+    [("tensor grid", "power law", 32), ("tensor lines", "band-limited", 24)],
+)
+def test_tensors_come_close_to_collocation_that_knows_the_covariances(layout, spectrum, side):
+    case = draw_case(layout, spectrum, seed=0, side=side)
+    found = solve(case.data, at=case.truth).values.channels
+    for name, least in best_possible(case).items():
+        error = found[name] - case.truth.channels[name]
+        assert error.std() < 1.15 * least.std()
+        assert 0.75 < np.sqrt(np.mean(found[f"{name}_sigma"] ** 2)) / error.std() < 1.35

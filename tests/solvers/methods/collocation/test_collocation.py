@@ -1,9 +1,11 @@
 import io
+import re
 
 import numpy as np
 import pytest
 
-from benchmarks.validation._gaussian import best_possible, draw_case
+from benchmarks.validation._dense import best_possible
+from benchmarks.validation._gaussian import draw_case
 from solvers import Dataset, InputError, solve
 from solvers.combination import combine
 from solvers.methods import collocation
@@ -58,9 +60,34 @@ def tiled():
 
 def test_tiles_come_close_to_collocation_that_knows_the_covariances(tiled):
     case, result = tiled
-    assert errors(result, case.truth).std() < 1.05 * best_possible(case).std()
+    assert errors(result, case.truth).std() < 1.05 * best_possible(case)["gravity"].std()
     assert 0.9 < coverage(result, case.truth) < 0.99
-    assert result.parameters["noise"] == pytest.approx(case.noise, rel=0.1)
+    assert result.parameters["noise"] == pytest.approx(case.layout.noise, rel=0.1)
+
+
+@pytest.mark.parametrize("layout", ["stations", "lines"])
+def test_a_spectrum_that_ends_abruptly_is_recognised(layout, tiled):
+    case = draw_case(layout, "band-limited", seed=2, side=50)
+    result = run(case.data, case.truth)
+    (note,) = (note for note in result.notes if "seems to end" in note)
+    assert float(re.search(r"([\d.]+) km", note)[1]) == pytest.approx(4, rel=0.07)
+    assert errors(result, case.truth).std() < 1.1 * best_possible(case)["gravity"].std()
+    assert 0.9 < coverage(result, case.truth) < 0.99
+    assert not any("seems to end" in note for note in tiled[1].notes)
+
+
+def test_the_errors_of_lines_are_sized_and_timed_from_the_whole_survey():
+    case = draw_case("lines", "power law", seed=3, side=50)
+    result = run(case.data, case.truth)
+    figures, true = (
+        {key: item.value for key, item in result.diagnostics.items()},
+        case.layout.errors,
+    )
+    assert figures["oscillation_period"] == pytest.approx(true.period, rel=0.006)
+    assert figures["line_drift"] == pytest.approx(true.drift * case.data.time.max() / 2, rel=0.5)
+    assert errors(result, case.truth).std() < 1.05 * best_possible(case)["gravity"].std()
+    # Most of the error lies in waves that the lines cannot see.
+    assert 0.88 < coverage(result, case.truth) < 0.99
 
 
 def test_a_split_run_gives_the_same_answer(tiled, monkeypatch):
@@ -75,6 +102,8 @@ def test_a_split_run_gives_the_same_answer(tiled, monkeypatch):
     monkeypatch.setattr(pipeline, "_TILES_IN_A_PART", 3)
     plan = problem.plan(None)
     shared, run_part = stored(plan.shared), problem.method.split.run_part
+    # Version 0.1.0 stored neither of these.
+    del shared["target_orders"], shared["findings_cliff"]
     outputs = [stored(run_part(shared, stored(part), lambda _: None)) for part in plan.parts]
     merged = problem.merge(None, shared, outputs)
     assert len(outputs) == 3

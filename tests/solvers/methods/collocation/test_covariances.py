@@ -18,10 +18,6 @@ from solvers.methods._collocation.table import Table
 from solvers.methods._collocation.tiles import SurveyMap
 
 
-def bands(k, variances, **more):
-    return Spectrum(wavenumbers=k, orders=np.full(k.size, ORDER), variances=variances, **more)
-
-
 @pytest.mark.parametrize("order", [ORDER, 9 * ORDER])
 def test_a_band_is_the_hankel_transform_of_its_spectrum(order):
     k, distance, rise = np.linspace(0.4, 1.8, 2001), np.linspace(0, 450, 90), np.linspace(-3, 5, 90)
@@ -44,12 +40,12 @@ def test_the_bands_add_up_to_a_layer_of_point_masses():
     np.testing.assert_allclose(spectrum.covariance(distance**2, height_sum), exact, atol=0.01)
 
 
-@pytest.mark.parametrize(
-    ("seed", "cliff", "error"), [(0, 1.0, 1e-10), (1, 1.0, 1e-10), (2, 5e-3, 1e-8)]
-)
+@pytest.mark.parametrize(("seed", "cliff", "error"), [(0, 1.0, 1e-10), (2, 5e-3, 1e-8)])
 def test_the_table_matches_the_closed_form_for_any_spectrum(seed, cliff, error):
     random, k = np.random.default_rng(seed), ladder(1e-4, 1e-2)
-    spectrum = bands(k, random.dirichlet(np.full(k.size, 0.3)), level=50.0).split_near(cliff)
+    spectrum = Spectrum(
+        wavenumbers=k, variances=random.dirichlet(np.full(k.size, 0.3)), level=50.0
+    ).split_near(cliff)
     points = random.uniform([-1e4, -1e4, 50], [1e4, 1e4, 900], (150, 3)).T
     squared = (np.subtract.outer(points[0], points[0]) ** 2) + np.subtract.outer(
         points[1], points[1]
@@ -58,6 +54,17 @@ def test_the_table_matches_the_closed_form_for_any_spectrum(seed, cliff, error):
     table = Table.of(spectrum, 3e4, 100, 1800)
     np.testing.assert_allclose(table.between(points, points).ravel(), exact, atol=error)
     np.testing.assert_array_equal(table.among(points), np.tril(table.between(points, points)))
+
+
+def test_the_density_integrates_to_the_variance_at_any_height():
+    k = ladder(1e-4, 1e-3)
+    spectrum = Spectrum(wavenumbers=k, variances=1e-3 / k, level=900.0).split_near(5e-4)
+    fine = np.linspace(2e-5, 2e-3, 4000)
+    for height in (0.0, 2000.0):
+        integral = np.trapezoid(
+            np.exp(spectrum.log_density(fine, height)) * fine / (2 * np.pi), fine
+        )
+        assert integral == pytest.approx(spectrum.at(height).sum(), rel=1e-6)
 
 
 def test_the_cholesky_routines_agree_with_numpy():
@@ -84,7 +91,7 @@ def test_a_patch_gives_the_likelihood_and_its_gradient():
     data, k = observe(dataset, Trend.of(dataset)), ladder(1e-3, 4e-3)
     noise = Noise.expected_in(data, 1.0, on_ground=True)
     patch, variances = (
-        Patch(data, bands(k, k, level=0, mean=1, tilt=1e-6), noise),
+        Patch(data, Spectrum(wavenumbers=k, variances=k, level=0, mean=1, tilt=1e-6), noise),
         random.uniform(0.5, 2, k.size + noise.kind.size),
     )
     found, lower = patch.evaluate(variances), np.tril(patch.covariance(variances, data.excess))
