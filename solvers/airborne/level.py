@@ -14,7 +14,7 @@ Level = Literal["field", "lines", "ties"]
 # What a gravimeter's bias is, and what it cannot exceed, in mGal.
 _USUAL_BIAS, _LARGEST_BIAS = 5.0, 15.0
 # In a residual field, the long waves stay under this share of the whole deviation.
-_RESIDUAL_SHARE = 0.45
+_RESIDUAL_SHARE, _NEGLIGIBLE = 0.45, 1e-6
 # The odds of a shared bias before the mean is seen.
 _ODDS, _ODDS_WITH_DRIFT = 0.04, 4.0
 # A shared drift counts from so many standard errors, and from so many mGal over a line.
@@ -74,7 +74,7 @@ class LevelEvidence:
         return cls(
             mean=float(field.mean() + systematic.mean()),
             long_waves=quarters,
-            usual_mean=max(quarters / np.sqrt(3), ninths / np.sqrt(8), 1e-6),
+            usual_mean=max(quarters / np.sqrt(3), ninths / np.sqrt(8), _NEGLIGIBLE),
             field=float(field.std()),
             drift_is_shared=drift_is_shared,
         )
@@ -95,7 +95,8 @@ class LevelEvidence:
     def _belief(self) -> tuple[float, float]:
         """The chance that the lines share a bias, and the part of the mean that it would be."""
         real = self.usual_mean
-        if self.long_waves > _RESIDUAL_SHARE * self.field or abs(self.mean) > _LARGEST_BIAS:
+        residual = self.long_waves + _NEGLIGIBLE < _RESIDUAL_SHARE * self.field
+        if not residual or abs(self.mean) > _LARGEST_BIAS:
             real = max(real, abs(self.mean), 2 * _USUAL_BIAS)
         both = np.hypot(real, _USUAL_BIAS)
         odds = _ODDS_WITH_DRIFT if self.drift_is_shared else _ODDS

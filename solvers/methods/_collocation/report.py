@@ -14,7 +14,7 @@ from solvers.result import Chart, Diagnostic, Layer, Result, Series
 _POOR_SHARE, _RISING = 0.5, 2.0
 _MOST_GROWTH = 10.0
 _MANY_OUTLIERS = 0.03
-_FEWEST_POINTS = 100
+_FEWEST_POINTS, _FEWEST_LINES = 100, 6
 
 
 def report(
@@ -58,7 +58,7 @@ def report(
         layers=_layers(dataset, stations, residual, findings, noise),
         charts=charts,
         notes=(*_notes(findings, noise), *_level_notes(stations, findings, datum)),
-        warnings=tuple(_warnings(findings, sigma)),
+        warnings=(*_warnings(findings, sigma), *_line_warnings(stations)),
     )
 
 
@@ -216,6 +216,17 @@ def _level_notes(stations: Dataset, findings: Findings, datum: Datum) -> list[st
     note = LEVEL_NOTES[datum.level].format(mean=findings.systematic[stations.line >= 0].mean())
     counted = f" The standard errors count {datum.doubt:.2g} mGal of doubt about the level."
     return [note + counted if datum.doubt else note]
+
+
+def _line_warnings(stations: Dataset) -> list[str]:
+    if stations.line is None or stations.line.min() < 0:
+        return []
+    if (count := np.unique(stations.line).size) >= _FEWEST_LINES:
+        return []
+    return [
+        f"With only {count} lines, the field can pass for their errors, and the standard errors "
+        f"may be far too small. Add lines or ground stations."
+    ]
 
 
 def _warnings(findings: Findings, sigma: float) -> list[str]:

@@ -217,7 +217,7 @@ def _independent(columns: dict[str, Array]) -> dict[str, Array]:
 def _average_along_lines(
     dataset: Dataset, places: Array, values: Array, spacing: float
 ) -> tuple[Array, Array, Array]:
-    """Means over a third of a line spacing: much finer detail is not seen across the lines."""
+    """Means over at most half a line spacing: finer detail is not seen across the lines."""
     assert dataset.line is not None
     loose = np.flatnonzero(dataset.line < 0)
     order, starts, line = [loose], [np.arange(loose.size)], [np.full(loose.size, -1)]
@@ -226,7 +226,7 @@ def _average_along_lines(
         steps = np.hypot(*np.diff(places[:2, members]))
         along[members[1:]] = steps.cumsum()
         step = float(np.median(steps)) if steps.size else spacing
-        count = max(round(spacing / 3 / max(step, spacing / 1000)), 1)
+        count = max(int(spacing / 2 / max(step, spacing / 1000)), 1)
         # A mean never spans a gap.
         after_gap = np.flatnonzero(np.append(True, steps > max(3 * step, spacing / 4)))
         since = np.arange(members.size)

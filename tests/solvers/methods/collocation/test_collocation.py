@@ -341,3 +341,10 @@ def test_a_handful_of_equal_values_stay_equal_with_a_warning():
 def test_bad_input_is_refused_with_its_cause(data, target, parameters, cause):
     with pytest.raises(InputError, match=cause):
         run(data, target, **parameters)
+
+
+def test_a_few_lines_draw_a_warning_and_keep_a_constant(biased):
+    few = biased.survey.select(biased.survey.line < 4).with_channels({"gravity": 3.0})
+    result = run(few, few.replace(height=0.0))
+    assert any("only 4 lines" in warning for warning in result.warnings)
+    np.testing.assert_allclose(result.values.channels["gravity"], 3.0, atol=0.01)
