@@ -112,7 +112,7 @@ def _check(dataset: Dataset) -> str | None:
 
 
 def _memory(dataset: Dataset, target: Dataset, _: Parameters) -> int:
-    patches = min(400_000_000, 100_000 * dataset.size)
+    patches = min(400_000_000, 100_000 * dataset.size) * (1 if dataset.line is None else 2)
     return 200_000_000 + patches + 600 * dataset.size + 300 * target.size
 
 

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from dataclasses import replace
 from math import tau
 
+import numpy as np
+
 from solvers.dataset import Dataset
 from solvers.methods._spectral import report
 from solvers.methods._spectral.design import Filter, Task
@@ -42,7 +44,7 @@ def continue_spectrally(
     signal, noise, noise_used = estimate_spectra(survey, parameters, depth, progress)
     model = Model.lay_out(survey, signal, noise, parameters.padding)
     if parameters.signal == "auto":
-        signal = model.signal.fading_beyond(model.resolution(), depth)
+        signal = model.signal.extrapolated_beyond(model.resolution(), depth)
         if survey.channels == ("gravity",):
             # The more the broadest features dominate the data, the more lies beyond them.
             signal = signal.rising_below(tau / model.width, 2 * survey.background.broad_share**2)
@@ -90,7 +92,7 @@ def continue_spectrally(
 
 
 def memory(dataset: Dataset, target: Dataset, parameters: SpectralParameters) -> int:
-    """Spectra of the padded lattice dominate; off a level grid, so do the points' stencils."""
+    """Spectra of the padded lattice dominate; off a level grid, so do stencils and patches."""
     inputs, outputs = (
         len(dataset.field_channels),
         len(output_channels(dataset, parameters.derivatives)),
@@ -99,4 +101,6 @@ def memory(dataset: Dataset, target: Dataset, parameters: SpectralParameters) ->
     padding = usual_padding(nodes**0.5) if parameters.padding == "auto" else parameters.padding
     lattice = nodes * (1.1 + 2 * padding) ** 2 * (80 + 50 * inputs + 8 * outputs)
     points = dataset.size * (40 + 40 * inputs + (0 if dataset.shape else 400))
-    return int(150e6 + lattice + points + target.size * (100 + 32 * outputs))
+    level = dataset.shape and np.nanmax(dataset.height) == np.nanmin(dataset.height)
+    patches = 0 if level else min(7e8, 2e5 * dataset.size)
+    return int(150e6 + patches + lattice + points + target.size * (100 + 32 * outputs))

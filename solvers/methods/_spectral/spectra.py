@@ -8,8 +8,9 @@ from scipy import ndimage
 from solvers.dataset import Array
 from solvers.operators.planar import Rings
 
-# The slope of a spectrum whose sources reach the surface. Faint ones may always do so.
-_STEEPEST = -3.0
+# The slope of terrain's spectrum, and the e-folds of wavenumber in which a flatter one turns to it.
+_TERRAIN_SLOPE, _TURN = -3.0, 0.25
+_MOST_RAISED = 1.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,17 +42,21 @@ class Signal:
         rise = slope * np.maximum(np.log(limit / self.wavenumber), 0)
         return replace(self, log_density=self.log_density + rise)
 
-    def fading_beyond(self, limit: float, depth: float) -> "Signal":
-        """Without power past `limit`, which the data cannot see, that would stand out at `depth`.
+    def extrapolated_beyond(self, limit: float, depth: float) -> "Signal":
+        """With the power to be expected past `limit`, which the data cannot see, at `depth`.
 
-        There the spectrum must go on falling at least as it did over its last visible octaves,
-        though no faster than terrain's does.
+        There the spectrum must soon fall at least as terrain's does. A fit that bends below the
+        trend of the last visible octaves may do so by chance, and is raised towards it.
         """
         logs, unseen = np.log(self.wavenumber), self.wavenumber >= limit
         lowered = self.log_density + 2 * depth * self.wavenumber
         before, last = np.interp(np.log(limit) - np.array([1, 0]), logs, lowered)
-        trend = np.clip(last - before, _STEEPEST, 0) * logs[unseen]
-        lowered[unseen] = np.minimum.accumulate(lowered[unseen] - trend) + trend
+        beyond, slope = logs[unseen] - np.log(limit), min(last - before, 0)
+        ceiling = _TERRAIN_SLOPE * beyond
+        ceiling += max(slope - _TERRAIN_SLOPE, 0) * _TURN * -np.expm1(-beyond / _TURN)
+        tail = np.minimum.accumulate(lowered[unseen] - ceiling) + ceiling
+        trend = last + min(slope, _TERRAIN_SLOPE) * beyond
+        lowered[unseen] = np.clip(trend, tail, tail + np.log(_MOST_RAISED))
         return replace(self, log_density=lowered - 2 * depth * self.wavenumber)
 
 
