@@ -43,7 +43,9 @@ def parse_regular(
 
     `lines` has a number for each line of the block, which ends with a newline.
     """
-    if dialect.fixed or not lines.size:
+    # The scanner fills one slot for a column, and would leave a second one unset.
+    repeated = len({*numbers, *labels}) < len(numbers) + len(labels)
+    if dialect.fixed or repeated or not lines.size:
         return None
     found = _scan(block, lines.size, dialect, numbers, labels)
     is_row, aside, no_row = np.ones(lines.size, dtype=bool), [], re.compile(dialect.no_row.encode())

@@ -59,6 +59,12 @@ def test_what_is_not_plainly_a_number_is_left_unread():
     assert np.isnan(scanned(cells)).all()
 
 
+def test_a_column_that_is_wanted_twice_is_left_to_the_careful_parser():
+    block, lines, dialect = memoryview(b"1 2\n"), np.arange(1), Dialect(width=2)
+    assert parse_regular(block, lines, dialect, [0, 1], [])[0].numbers[1] == 2
+    assert parse_regular(block, lines, dialect, [0, 1, 1], []) is None
+
+
 def test_many_names_in_any_order_keep_their_rows(read_text, monkeypatch):
     monkeypatch.setattr(_rows, "_COMPILED_FROM_BYTES", 0)
     names = [f"L{number}" for number in np.random.default_rng(3).integers(10**6, size=5000)] * 2
