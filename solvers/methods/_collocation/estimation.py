@@ -27,7 +27,7 @@ _SUPPLE, _STIFF = 1.6, 0.26
 _ROUGHLY, _FAIRLY, _CLOSELY = 3.0, 0.5, 0.1
 _OUTLIER_ROUNDS, _MOST_PEAKS = 5, 3
 # The log-likelihood that an oscillation, coloured noise and a cliff must gain.
-_LEAST_PEAK_GAIN, _LEAST_COLOUR_GAIN, _LEAST_CLIFF_GAIN = 7.0, 1.5, 2.5
+_LEAST_PEAK_GAIN, _LEAST_COLOUR_GAIN, _LEAST_CLIFF_GAIN = 7.0, 5.0, 2.5
 # Where a cliff is looked for, in units of the highest wavenumber seen.
 _CLIFFS = np.geomspace(0.7, 1.8, 17)
 
@@ -106,15 +106,18 @@ class Estimator:
                 break
 
     def _try_white(self) -> None:
-        """Drop a survey's quick waves of noise if it can do without: they swallow faint signal."""
+        """Drop a survey's quick waves of noise if its noise is white: they swallow faint signal.
+
+        Alone they are hard to tell from signal, so the slow waves are judged with them.
+        """
         noise = self.fit.prior.noise
-        quick = (noise.kind == Kind.BAND) & ~solved_widely(noise, self._data)
+        bands = noise.kind == Kind.BAND
+        quick = bands & ~solved_widely(noise, self._data)
         for survey in np.unique(noise.survey[quick]):
-            fit = self.fit
-            white = fit.without(np.flatnonzero(quick & (noise.survey == survey)))
-            white = white.descended(self._parabola(), _CLOSELY)
+            fit, ours = self.fit, noise.survey == survey
+            white = fit.without(np.flatnonzero(bands & ours)).descended(self._parabola(), _CLOSELY)
             if white.misfit < fit.misfit + _LEAST_COLOUR_GAIN:
-                self.fit = white
+                self.fit = fit.without(np.flatnonzero(quick & ours))
                 self._descend(_CLOSELY)
 
     def _try_cliff(self, *, robust: bool) -> None:

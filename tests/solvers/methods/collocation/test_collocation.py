@@ -90,6 +90,15 @@ def test_the_errors_of_lines_are_sized_and_timed_from_the_whole_survey():
     assert 0.88 < coverage(result, case.truth) < 0.99
 
 
+def test_coloured_noise_along_lines_does_not_pass_for_signal():
+    case = draw_case("lines, coloured noise", "band-limited", seed=0, side=44)
+    result = run(case.data, case.truth)
+    found = result.diagnostics["line_noise"].value
+    assert found == pytest.approx(case.layout.errors.coloured, rel=0.1)
+    assert errors(result, case.truth).std() < 1.1 * best_possible(case)["gravity"].std()
+    assert 0.9 < coverage(result, case.truth) < 0.99
+
+
 def test_a_split_run_gives_the_same_answer(tiled, monkeypatch):
     def stored(bundle):
         np.savez(file := io.BytesIO(), **bundle, allow_pickle=False)
