@@ -65,7 +65,7 @@ def _withheld_lines(survey: Dataset) -> None:
         reached = np.isfinite(error)
         noise = float(str(result.parameters["noise"]).split("tzz=")[-1].split(",")[0])
         covered = np.abs(error) < 2 * np.hypot(result.values.channels["tzz_sigma"], noise)
-        errors = _rms(error[reached]), _rms((peer - truth)[reached])
+        errors = (f"{_rms(each[reached]):.2f}" for each in (error, peer - truth))
         rows.append(
             [label, f"{reached.sum()} of {truth.size}", *errors, 100 * covered[reached].mean()]
         )

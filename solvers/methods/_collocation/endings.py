@@ -12,14 +12,13 @@ from scipy.special import softmax
 from solvers.dataset import Array
 from solvers.methods._collocation.fit import Fit, Likelihood, Model
 from solvers.methods._collocation.patches import Evaluation
+from solvers.methods._faint_layers import LAYER_ODDS, LAYER_SHARES, layer_shape
 
 # Where a cliff may lie, beside its best estimate.
 NEARBY = np.exp(np.linspace(-0.09, 0.24, 12))
-# The variance of a shallow layer at the shortest wavelength seen, as a share of the fitted one.
-_LAYER_SHARES = 2.0 ** np.arange(-5, 2)
-# Before the data are seen, the odds of each cliff, of each such layer, of sources that all begin at
-# the target as under terrain, and of sources above it; beside those of sources somewhere below.
-_CLIFF_ODDS, _LAYER_ODDS, _SURFACE_ODDS, _ABOVE_ODDS = 0.01, 0.2, 2.0, 0.05
+# Before the data are seen, the odds of each cliff, of sources that all begin at the target as under
+# terrain, and of sources above it; beside those of sources somewhere below.
+_CLIFF_ODDS, _SURFACE_ODDS, _ABOVE_ODDS = 0.01, 2.0, 0.05
 _TOLERANCE = 0.05
 
 
@@ -45,8 +44,8 @@ def expected_model(fit: Fit, likelihood: Likelihood, finest: float, lowest: floa
         endings.append((_SURFACE_ODDS, surface := refit(base.at_depth(depth))))
         base = base if base.depth >= depth else surface
     layer = np.pad(_shallow_layer(base, finest, lowest), (0, fit.prior.noise.kind.size))
-    for share in _LAYER_SHARES:
-        endings.append((_LAYER_ODDS, refit(replace(base, added=fit.added + share * layer))))
+    for share in LAYER_SHARES:
+        endings.append((LAYER_ODDS, refit(replace(base, added=fit.added + share * layer))))
     if np.isfinite(fit.cliff):
         endings += [(_CLIFF_ODDS, refit(replace(fit, cliff=each))) for each in fit.cliff * NEARBY]
     chances = softmax([np.log(odds) - ending.misfit for odds, ending in endings])
@@ -75,4 +74,4 @@ def _shallow_layer(fit: Fit, finest: float, height: float) -> Array:
     """Power that goes as k^−3 at that height, like terrain's, and meets the fit at `finest`."""
     k, growth = fit.unit.wavenumbers / finest, fit.unit.at(height)
     size = np.exp(np.interp(0, np.log(k), np.log(fit.model.spectrum.at(height) + 1e-300)))
-    return np.divide(size * k**2 / np.hypot(k, 0.25) ** 3, growth, where=growth > 0, out=0 * k)
+    return np.divide(size * k**2 * layer_shape(k), growth, where=growth > 0, out=0 * k)

@@ -10,7 +10,6 @@ from solvers.operators.planar import Rings
 
 # The slope of terrain's spectrum, and the e-folds of wavenumber in which a flatter one turns to it.
 _TERRAIN_SLOPE, _TURN = -3.0, 0.25
-_MOST_RAISED = 1.8
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +44,7 @@ class Signal:
     def extrapolated_beyond(self, limit: float, depth: float) -> "Signal":
         """With the power to be expected past `limit`, which the data cannot see, at `depth`.
 
-        There the spectrum must soon fall at least as terrain's does. A fit that bends below the
-        trend of the last visible octaves may do so by chance, and is raised towards it.
+        There the spectrum must soon fall at least as terrain's does.
         """
         logs, unseen = np.log(self.wavenumber), self.wavenumber >= limit
         lowered = self.log_density + 2 * depth * self.wavenumber
@@ -54,9 +52,7 @@ class Signal:
         beyond, slope = logs[unseen] - np.log(limit), min(last - before, 0)
         ceiling = _TERRAIN_SLOPE * beyond
         ceiling += max(slope - _TERRAIN_SLOPE, 0) * _TURN * -np.expm1(-beyond / _TURN)
-        tail = np.minimum.accumulate(lowered[unseen] - ceiling) + ceiling
-        trend = last + min(slope, _TERRAIN_SLOPE) * beyond
-        lowered[unseen] = np.clip(trend, tail, tail + np.log(_MOST_RAISED))
+        lowered[unseen] = np.minimum.accumulate(lowered[unseen] - ceiling) + ceiling
         return replace(self, log_density=lowered - 2 * depth * self.wavenumber)
 
 

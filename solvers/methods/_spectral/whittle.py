@@ -2,7 +2,8 @@
 
 The signal's logarithm is free in every ring, but pays for bending away from a power law times an
 exponential. That family therefore continues it where noise hides it. A field synthesised from a
-finite series ends in a cliff instead, which is tried as a second hypothesis.
+finite series ends in a cliff instead, which is tried as a second hypothesis. Without a cliff, faint
+shallow sources may hide under the noise, and are counted by their probability.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ import numpy as np
 from scipy import special
 
 from solvers.dataset import Array
+from solvers.methods._faint_layers import LAYER_ODDS, LAYER_SHARES, layer_shape
 from solvers.methods._spectral.spectra import Signal
 
 # The usual change of the log-log slope over one e-fold of wavenumber.
@@ -19,6 +21,7 @@ _BEND = 1.0
 _CAUTION = 0.15
 # The log-likelihood by which a cliff must fit better, and its width in parts of a ring.
 _CLIFF_EVIDENCE, _CLIFF_WIDTH = 3.0, 0.15
+_LARGEST_LOG = 300
 
 
 @dataclass(frozen=True)
@@ -54,7 +57,27 @@ def fit_signal(data: Periodogram, depth: float) -> Signal:
         cliff_cost, cliff_state = min(fits, key=lambda fit: fit[0])
         if cliff_cost < cost - _CLIFF_EVIDENCE:
             return steep.signal(cliff_state)
-    return smooth.signal(state)
+    layered = _fits_with_layers(data, depth, state) if depth > 0 else []
+    costs, signals = zip((cost, smooth.signal(state)), *layered, strict=True)
+    chances = special.log_softmax(-np.array(costs))
+    logs = np.array([signal.log_density for signal in signals]) + chances[:, None]
+    return Signal(signals[0].wavenumber, special.logsumexp(logs, axis=0))
+
+
+def _fits_with_layers(data: Periodogram, depth: float, state: Array) -> list[tuple[float, Signal]]:
+    """For each faint layer at `depth` that is imposed on the fit: the cost, and the signal."""
+    k, shown = data.wavenumber, state[:-3] + np.log(data.gain)
+    finest = np.flatnonzero(shown >= 0).max(initial=0)
+    # The shape is that of the power observed, so under gradients it is steeper in gravity.
+    layer = shown[finest] + np.log(layer_shape(k / k[finest]) / data.gain)
+    layer -= 2 * depth * (k - k[finest])
+    outcomes = []
+    for share in LAYER_SHARES:
+        added = np.minimum(layer + np.log(share), _LARGEST_LOG)
+        fit = _Fit(data, depth, free_noise=False, cliff=False, added=added)
+        cost, refitted = fit.minimise(state, steps=30)
+        outcomes.append((cost - np.log(LAYER_ODDS), fit.signal(refitted)))
+    return outcomes
 
 
 class _Fit:
@@ -62,8 +85,18 @@ class _Fit:
     the last visible ring beyond that which the depth implies, and the ring number of the cliff.
     """
 
-    def __init__(self, data: Periodogram, depth: float, *, free_noise: bool, cliff: bool) -> None:
+    def __init__(
+        self,
+        data: Periodogram,
+        depth: float,
+        *,
+        free_noise: bool,
+        cliff: bool,
+        added: Array | float = -np.inf,
+    ) -> None:
+        """`added` is the logarithm of a signal that is there besides the fitted one."""
         self._data, self._free_noise, self._cliff = data, free_noise, cliff
+        self._added, self._added_power = added, data.blur @ (np.exp(added) * data.gain)
         self._logs, self._scaled = np.log(data.wavenumber), data.wavenumber / data.wavenumber[-1]
         self._least_decay = 2 * depth * data.wavenumber[-1]
         self._noise = 1.01
@@ -110,7 +143,7 @@ class _Fit:
                 system[-2, -2] = 1e30  # The decay rests on its bound.
             step = np.linalg.solve(system, -gradient)
             step /= max(np.abs(step[-3:]).max(), 1)
-            trial = np.minimum(state + step, 300)
+            trial = np.minimum(state + step, _LARGEST_LOG)
             trial[-2] = max(trial[-2], 0)
             outcome = self._assess(trial)
             if not outcome[0] <= cost:
@@ -125,7 +158,7 @@ class _Fit:
 
     def signal(self, state: Array) -> Signal:
         numbers = np.linspace(0, self._numbers[-1], 4 * self._numbers[-1] + 1)
-        logs = np.interp(numbers, self._numbers, state[:-3])
+        logs = np.interp(numbers, self._numbers, np.logaddexp(state[:-3], self._added))
         if self._cliff:
             logs += special.log_expit((state[-1] - numbers) / _CLIFF_WIDTH)
         return Signal(np.exp(np.interp(numbers, self._numbers, self._logs)), logs)
@@ -138,7 +171,7 @@ class _Fit:
         width = 1.5 * _CLIFF_WIDTH
         kept = special.expit((state[-1] - self._numbers) / width) if self._cliff else none + 1
         seen = data.blur * (np.exp(logs) * data.gain * kept)
-        expected = seen.sum(axis=1) + 1 + excess
+        expected = seen.sum(axis=1) + self._added_power + 1 + excess
         slopes = np.column_stack([seen, none + excess, none, seen @ (1 - kept) / width])
         slopes /= expected[:, None]
         ratio = data.power / expected
