@@ -116,6 +116,8 @@ class Estimator:
         for survey in np.unique(noise.survey[quick]):
             fit, ours = self.fit, noise.survey == survey
             white = fit.without(np.flatnonzero(bands & ours)).descended(self._parabola(), _CLOSELY)
+            # So far from the fit, the parabola shows only about half of the loss.
+            white = white.descended(self._likelihood, _CLOSELY)
             if white.misfit < fit.misfit + _LEAST_COLOUR_GAIN:
                 self.fit = fit.without(np.flatnonzero(quick & ours))
                 self._descend(_CLOSELY)
