@@ -16,7 +16,7 @@ from solvers.dataset import Array
 from solvers.threads import thread_count
 
 # Seeds from here on played no part in developing the methods.
-FRESH, DRAWS = 12000, 5
+FRESH, DRAWS = 15000, 5
 
 
 def trial(layout: str, spectrum: str, seed: int) -> dict[str, list[float]]:
