@@ -8,8 +8,7 @@ from solvers import Dataset, read, solve
 from solvers.synthetic.survey import SurveyPlan, simulate_survey
 
 TARGETS = {"new-guinea-1min": 0.025, "iran-3min": 0.05, "tibet-lines": 5.0}
-# Seeds from here on played no part in developing the method.
-FRESH = 600
+SEEDS = range(600, 604)
 SMALL: dict[str, object] = {"width": 150e3, "altitude": 6000, "line_spacing": 7500, "tie_lines": 3}
 UNSHARED = {"bias": 0, "drift": 0, "bias_scatter": 3}
 PLANS: dict[str, dict[str, object]] = {
@@ -51,7 +50,7 @@ def main() -> None:
     plans = [("Default plan", SurveyPlan())] + [
         (name, SurveyPlan.parse({**plan, "seed": seed}))
         for name, plan in PLANS.items()
-        for seed in range(FRESH, FRESH + 4)
+        for seed in SEEDS
     ]
     print_table(
         "auto on simulated flight lines (mGal)",
