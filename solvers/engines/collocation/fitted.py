@@ -224,9 +224,9 @@ def _checked(
 
 
 def _remedies(analysis: Analysis, check: SelfCheck, choices: Choices) -> list[Choices]:
-    """The most thorough first."""
-    placed = replace(choices, position_error=choices.position_error or check.position_error)
+    """Positions come first: where they are wrong, waves along the lines fit better than any field."""
+    remedies = [replace(choices, position_error=choices.position_error or check.position_error)]
     doubted = check.removes_geology or check.invents_errors
     if doubted and analysis.model.noise.waves.kind.size:
-        return [replace(placed, line_waves=False), placed]
-    return [placed]
+        remedies.append(replace(choices, line_waves=False))
+    return remedies

@@ -110,7 +110,7 @@ def self_check(analysis: Analysis, progress: ProgressCallback) -> SelfCheck:
         ratio=float(np.sqrt(np.mean(np.minimum(misfit**2 / claimed, _CAP**2)))),
         misfit=float(np.sqrt(np.mean(misfit[series == series.min()] ** 2))),
         shared=float(cross / np.sqrt(ours * theirs)) if matters else 0.0,
-        position_error=position_errors[_least_that_helps(trials)],
+        position_error=position_errors[_clearly_best(trials)],
         on_lines=bool((data.line >= 0).any()),
     )
 
@@ -127,14 +127,12 @@ def _left_out(
     return [rows for rows in found if rows.size]
 
 
-def _least_that_helps(trials: list[list[Array]]) -> int:
-    """The first trial that has most of the gain over trial 0, if there is a clear one."""
+def _clearly_best(trials: list[list[Array]]) -> int:
+    """The trial with the least misfit, if it clearly gains over trial 0."""
     logs = np.array([[np.log(np.mean(b[:, 0] ** 2) + 1e-300) / 2 for b in each] for each in trials])
     gains = (logs[0] - logs).mean(axis=1)
     doubt = (logs[0] - logs[gains.argmax()]).std() / np.sqrt(logs.shape[1])
-    if gains.max() < max(_LEAST_GAIN, 2 * doubt):
-        return 0
-    return int(np.argmax(gains >= 0.75 * gains.max()))
+    return int(gains.argmax()) if gains.max() >= max(_LEAST_GAIN, 2 * doubt) else 0
 
 
 def _sharing(analysis: Analysis, near: Observations, weights: Array, own: Array) -> Array:
