@@ -57,7 +57,7 @@ class Departures:
         data, design, size = self._data, self._design, self._data.size
         weights = inverse @ data.value
         pull = np.r_[weights, weights @ design]
-        precision = np.r_[inverse.diagonal(), np.einsum("ij,ij->j", design, inverse @ design)]
+        precision = np.append(inverse.diagonal(), np.einsum("ij,ij->j", design, inverse @ design))
         outlier_variance, updates, sources = np.zeros(size), np.zeros((size, 0)), []
         tried = np.r_[np.full(size, not self._robust), np.zeros(self._trials.size, dtype=bool)]
 

@@ -1,6 +1,6 @@
 """Fitting the signal and the noise by penalised maximum likelihood."""
 
-from dataclasses import astuple, dataclass, replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,13 +11,13 @@ from solvers.core.threads import map_threads
 from solvers.estimation.choices import Choices
 from solvers.estimation.departures import Departures
 from solvers.estimation.first_guess import first_guess, gain_of
-from solvers.estimation.fit import Fit, Likelihood, Model
+from solvers.estimation.fit import Fit, Model
 from solvers.estimation.levelling import solved_widely
+from solvers.estimation.likelihood import Evaluation, Likelihood, parabola
 from solvers.estimation.line_evidence import LineEvidence
 from solvers.estimation.oscillations import tuned, with_oscillations
 from solvers.estimation.patches import (
     ROUGH,
-    Evaluation,
     Patch,
     roughest_patches,
     roughness,
@@ -25,7 +25,7 @@ from solvers.estimation.patches import (
 )
 from solvers.estimation.resolution import finest_seen
 from solvers.estimation.strike import layers_across, likely_strike, turned_and_stretched
-from solvers.estimation.tails import NEARBY, Settled, likeliest_cut_off, parabola
+from solvers.estimation.tails import NEARBY, Settled, likeliest_cut_off
 from solvers.model.lineation import Lineation
 from solvers.model.noise import Kind, Noise
 from solvers.model.observations import Observations
@@ -141,10 +141,10 @@ class Estimator:
             patch.outlier_variance = screened.outlier_variance[points]
             patch.expect_sources(sources)
             patch.expect(self.fit.prior.noise)
-        if sources.size or rough.any():
-            # No field that ends at a wavenumber has such features.
-            self.fit = replace(self.fit, cut_off=np.inf)
         self._descend(_FAIRLY)
+        if np.isfinite(self.fit.cut_off) and (sources.size or rough.any()):
+            # Such features may hold the shorter waves that the first patches lacked.
+            self._try_simpler(replace(self.fit, cut_off=np.inf), _LEAST_CUT_OFF_GAIN)
         self._try_white()
 
     def fix_line_errors(self, evidence: LineEvidence) -> None:
@@ -243,7 +243,7 @@ class Estimator:
             fit, ours = self.fit, surveys == survey
             white = fit.without(np.flatnonzero(bands & ours)).descended(self._parabola(), _CLOSELY)
             # So far from the fit, the parabola shows only about half of the loss.
-            white = white.descended(self._likelihood, _CLOSELY)
+            white = white.maximised(self._likelihood, _CLOSELY, lambda gain: None)
             loss = white.misfit - fit.misfit
             loss -= sum(p.misfit(white.variances) - p.misfit(fit.variances) for p in self._rough)
             if loss < _LEAST_COLOUR_GAIN * np.sum(layout.survey == survey):
@@ -299,8 +299,9 @@ class Estimator:
         )
 
     def _likelihood(self, variances: Array) -> Evaluation:
-        parts = map_threads(lambda patch: astuple(patch.evaluate(variances)), self._patches)
-        return Evaluation(*(np.sum(each, axis=0) for each in zip(*parts, strict=True)))
+        parts = map_threads(lambda patch: patch.evaluate(variances), self._patches)
+        each = zip(*(vars(part).values() for part in parts), strict=True)
+        return Evaluation(*(np.sum(terms, axis=0) for terms in each))
 
     def _parabola(self) -> Likelihood:
         return parabola(self._likelihood(self.fit.variances), self.fit.variances)
@@ -334,4 +335,4 @@ class Estimator:
             self.gains.append(max(gain, 1e-6))
             self._progress(Progress("Estimating signal and noise", None, len(self.gains), gain))
 
-        self.fit = self.fit.descended(likelihood or self._likelihood, tolerance, record)
+        self.fit = self.fit.maximised(likelihood or self._likelihood, tolerance, record)

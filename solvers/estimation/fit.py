@@ -2,14 +2,17 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import islice
 from typing import Self
 
 import numpy as np
 from scipy.special import exprel
 
 from solvers.core.dataset import Array
-from solvers.estimation.patches import Evaluation
+from solvers.estimation.likelihood import Evaluation, Likelihood, extrapolated
 from solvers.estimation.prior import Prior
+from solvers.linalg.newton import damped_newton
 from solvers.model.lineation import Lineation
 from solvers.model.noise import Kind, Noise
 from solvers.model.signal import Signal
@@ -20,8 +23,6 @@ LEAST_NOISE = 1e-9
 # What is dropped keeps this share, so that the likelihood's slope can still be told.
 _NOTHING = 1e-15
 _MOST_STEPS, _LONGEST_STEP = 40, 4.0
-
-Likelihood = Callable[[Array], Evaluation]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -145,55 +146,68 @@ class Fit:
     def without(self, components: Array) -> Self:
         return replace(self, dropped=np.union1d(self.dropped, components))
 
-    def descended(
-        self,
-        likelihood: Likelihood,
-        tolerance: float,
-        promised: Callable[[float], None] = lambda gain: None,
+    def maximised(
+        self, likelihood: Likelihood, tolerance: float, promised: Callable[[float], None]
     ) -> Self:
-        """After damped Newton steps, until one promises a gain of less than `tolerance`."""
+        """Under a costly likelihood, until a step promises a gain of less than `tolerance`.
+
+        Most of Newton's steps serve the prior, so they are taken under a stand-in for the
+        likelihood, which is asked again only where they end.
+        """
         fit, reach = self, _LONGEST_STEP
-        misfit, gradient, curvature = fit._evaluate(likelihood)
+        misfit = fit._posterior(seen := likelihood(fit.variances))
         for _ in range(_MOST_STEPS):
-            step = fit._step(gradient, curvature, reach)
-            promised(gain := float(-gradient @ step / 2))
+            trial = fit.descended(extrapolated(seen, fit.variances), tolerance / 3, reach)
+            promised(gain := misfit - trial.misfit)
             if gain < tolerance:
                 break
-            trial = replace(fit, unknowns=fit.unknowns + step)
-            if (outcome := trial._evaluate(likelihood))[0] < misfit:
-                fit, (misfit, gradient, curvature) = trial, outcome
-                reach = min(1.5 * reach, _LONGEST_STEP)
+            reached = trial._posterior(there := likelihood(trial.variances))
+            if reached > misfit - gain / 4:
+                reach = min(reach, fit._distance(trial)) / 3
             else:
-                reach /= 3
+                reach = min(2 * reach, _LONGEST_STEP)
+            if reached < misfit:
+                fit, seen, misfit = trial, there, reached
         return replace(fit, misfit=misfit)
 
-    @property
+    def descended(self, likelihood: Likelihood, tolerance: float, bound: float = np.inf) -> Self:
+        """After Newton's steps, until one gains less than `tolerance` or passes the `bound`."""
+        search = damped_newton(
+            lambda unknowns: replace(self, unknowns=unknowns)._evaluate(likelihood),
+            self.unknowns,
+            reach=min(bound, _LONGEST_STEP) * self._strides,
+            held=np.isin(np.arange(self.unknowns.size), self.held),
+            damping=1e-6,
+            least_damping=1e-6,
+        )
+        for reached in islice(search, _MOST_STEPS):
+            fit = replace(self, unknowns=reached.state, misfit=reached.cost)
+            if reached.promise < 2 * tolerance or self._distance(fit) > bound:
+                break
+        return fit
+
+    @cached_property
     def _free_variances(self) -> Array:
         kept = np.ones(self.added.size)
         kept[: self.bands] = np.log(self.cut_off / self.unit.wavenumbers) / self.unit.widths + 0.5
         kept[self.dropped + self.signals] = 0
         return np.clip(kept, _NOTHING, 1) * np.exp(np.clip(self.unknowns[:-1], -150, 150))
 
-    def _step(self, gradient: Array, curvature: Array, reach: float) -> Array:
-        """Newton's step, damped in each unknown that would move further than `reach`."""
-        free = np.setdiff1d(np.arange(gradient.size), self.held)
-        step, room = np.zeros((2, gradient.size))
+    @cached_property
+    def _strides(self) -> Array:
+        """How far each unknown may move, beside the others."""
+        prior, strides = self.prior, np.r_[np.ones(self.added.size), 1 / 8]
         # A band far below the least noise is free to move, as long as it stays there.
-        least = np.log(
-            LEAST_NOISE
-            * self.prior.variance
-            / np.maximum(self.prior.gain, 1e-3 * self.prior.gain.max())
-        )
-        room[: self.bands] = np.maximum(least - self.unknowns[: self.bands], 0)
-        damping, system = np.full(gradient.size, 1e-6), curvature[np.ix_(free, free)]
-        for _ in range(60):
-            step[free] = -np.linalg.solve(system + np.diag(damping[free]), gradient[free])
-            over = np.abs(step) > reach * (1 + room / _LONGEST_STEP)
-            over[-1] = abs(step[-1]) > reach / 8
-            if not over.any():
-                break
-            damping[over] = np.maximum(3 * damping[over], 1e-3)
-        return step
+        least = LEAST_NOISE * prior.variance / np.maximum(prior.gain, 1e-3 * prior.gain.max())
+        room = np.maximum(np.log(least) - self.unknowns[: self.bands], 0)
+        strides[: self.bands] += room / _LONGEST_STEP
+        return strides
+
+    def _distance(self, other: "Fit") -> float:
+        return float(np.max(np.abs(other.unknowns - self.unknowns) / self._strides))
+
+    def _posterior(self, seen: Evaluation) -> float:
+        return seen.misfit + self.prior.evaluate(self.unknowns)[0]
 
     def _evaluate(self, likelihood: Likelihood) -> tuple[float, Array, Array]:
         seen = likelihood(variances := self.variances)

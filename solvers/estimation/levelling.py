@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.core.journal import Journal, Work
 from solvers.core.stages import Bundle
@@ -133,7 +134,7 @@ def normal_equations(
     for output in journal.share(
         LEVELLING, task, map(part_of, runs), len(runs), large=data.size >= WORTH_SHARING
     ):
-        normal[np.ix_(output["columns"], output["columns"])] += output["normal"]
+        _add_block(normal, output["columns"], output["normal"])
         right[output["columns"]] += output["right"]
     return normal, right
 
@@ -158,9 +159,16 @@ def _level_part(task: _Task, part: _Part, done: Callable[[float], None]) -> Bund
     for start in range(0, count, batch):
         done(start / count)
         for columns, block, side in map_threads(equations, range(start, min(start + batch, count))):
-            normal[np.ix_(columns, columns)] += block
+            _add_block(normal, columns, block)
             right[columns] += side
     return {"columns": used, "normal": normal, "right": right}
+
+
+@compiled(nogil=True)
+def _add_block(matrix: Array, places: Array, block: Array) -> None:
+    for i in range(places.size):
+        for j in range(places.size):
+            matrix[places[i], places[j]] += block[i, j]
 
 
 LEVELLING = Work("Levelling the survey", _Task, _Part, _level_part)

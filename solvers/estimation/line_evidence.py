@@ -14,7 +14,8 @@ from solvers.core.dataset import Array
 from solvers.core.journal import Journal
 from solvers.core.progress import ProgressCallback
 from solvers.estimation.levelling import error_design, normal_equations
-from solvers.estimation.patches import Evaluation, evaluate
+from solvers.estimation.likelihood import Evaluation
+from solvers.estimation.patches import evaluate
 from solvers.linalg.cholesky import factorize, invert
 from solvers.model.noise import Kind, Noise, line_sampling
 from solvers.model.observations import Observations

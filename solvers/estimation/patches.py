@@ -1,15 +1,17 @@
 """The likelihood of a bounded sample of patches, taken to be independent of each other."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
+from solvers.estimation.likelihood import Evaluation
 from solvers.linalg.cholesky import factorize, invert, whiten
+from solvers.linalg.short_vectors import add_multiple
 from solvers.model.lineation import Lineation
-from solvers.model.matrices import Kernel, among
+from solvers.model.matrices import Kernel, packed
 from solvers.model.noise import Noise
 from solvers.model.observations import Observations
 from solvers.model.signal import Signal
@@ -23,20 +25,6 @@ _MOST_ROUGH, _ROUGH_SIZE = 3, 180
 # The roughness from which a place is unlike the rest.
 ROUGH = 10.0
 _STRIPS, _STRIP_SIZE, _STRIP_LENGTH = 7, 340, 85
-
-
-@dataclass(frozen=True, eq=False)
-class Evaluation:
-    """The negative log-likelihood, and what Newton's method needs by the log of each variance.
-
-    The gradient is half of `expected` less `found`. `information` is the average of the observed
-    and the expected information, which needs no product of two matrices.
-    """
-
-    misfit: float
-    expected: Array
-    found: Array
-    information: Array
 
 
 class Patch:
@@ -53,21 +41,22 @@ class Patch:
         self.local: Array | float = 1.0
         self._pairs, self._signal = np.tril_indices(data.size), Signal(spectrum=unit)
         self._bands, self._layers = self._packed(unit.bands()), np.zeros((self._pairs[0].size, 0))
+        self._last: tuple[Array, Evaluation] | None = None
         self.expect(noise)
         self.expect_sources(Sources())
 
     def expect_sources(self, sources: Sources) -> None:
         signal = replace(self._signal, sources=sources).near(self.data.ground)
         design = signal.design(self.sites, self.data.centre)
-        self._fixed = design @ design.T
+        self._fixed, self._last = design @ design.T, None
 
     def expect(self, noise: Noise) -> None:
         self._related = noise.related_pairs(self.data)
-        self._terms = noise.terms(self.data, *self._related)
+        self._terms, self._last = noise.terms(self.data, *self._related), None
 
     def expect_lineation(self, unit: Lineation) -> None:
         count = unit.depths.size
-        self._layers = self._packed(unit.kernel(np.arange(count), count))
+        self._layers, self._last = self._packed(unit.kernel(np.arange(count), count)), None
 
     def covariance(self, variances: Array) -> Array:
         """Its lower triangle."""
@@ -87,12 +76,19 @@ class Patch:
         return np.log(factor.diagonal()).sum() + np.sum(whiten(factor, self.data.value) ** 2) / 2
 
     def evaluate(self, variances: Array) -> Evaluation:
-        parts = [
-            (self._bands, *self._pairs),
-            (self._layers, *self._pairs),
-            (self._terms, *self._related),
-        ]
-        return evaluate(self.covariance(variances), self.data.value, parts, self._scaled(variances))
+        """One descent begins where the last ended, so the last answer is kept."""
+        scaled = self._scaled(variances)
+        question = np.concatenate([scaled, self.outlier_variance])
+        if self._last is None or not np.array_equal(question, self._last[0]):
+            parts = [
+                (self._bands, *self._pairs),
+                (self._layers, *self._pairs),
+                (self._terms, *self._related),
+            ]
+            self._last = question, evaluate(
+                self.covariance(variances), self.data.value, parts, scaled
+            )
+        return self._last[1]
 
     @property
     def _counts(self) -> list[int]:
@@ -105,7 +101,7 @@ class Patch:
     def _packed(self, kernel: Kernel) -> Array:
         if not kernel.count:
             return np.zeros((self._pairs[0].size, 0))
-        return among([kernel], self.sites)[self._pairs]
+        return packed([kernel], self.sites)
 
 
 def evaluate(
@@ -203,18 +199,14 @@ def _contract(
 ) -> tuple[Array, Array]:
     """For each symmetric matrix B, a column of `terms`: the trace of inverse B, and B weights."""
     count = terms.shape[1]
-    traces, products = np.zeros(count), np.zeros((weights.size, count))
+    traces, products, flat = np.zeros(count), np.zeros(weights.size * count), terms.reshape(-1)
     for pair in range(first.size if count else 0):
-        i, j = first[pair], second[pair]
+        i, j, start = first[pair], second[pair], pair * count
         share = 0.5 if i == j else 1.0
-        both, of_i, of_j = 2 * share * inverse[i, j], share * weights[i], share * weights[j]
-        for column in range(count):
-            traces[column] += both * terms[pair, column]
-        for column in range(count):
-            products[i, column] += of_j * terms[pair, column]
-        for column in range(count):
-            products[j, column] += of_i * terms[pair, column]
-    return traces, products
+        add_multiple(traces, 0, 2 * share * inverse[i, j], flat, start, count)
+        add_multiple(products, i * count, share * weights[j], flat, start, count)
+        add_multiple(products, j * count, share * weights[i], flat, start, count)
+    return traces, products.reshape(weights.size, count)
 
 
 @compiled(nogil=True, fastmath=True)

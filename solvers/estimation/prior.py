@@ -6,6 +6,7 @@ from one is penalised by a heavy-tailed law, so that clear evidence can buy a sh
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.special import expit
@@ -13,8 +14,6 @@ from scipy.special import expit
 from solvers.core.dataset import Array
 from solvers.model.noise import SAMPLED, Kind, Noise
 
-# Some quantities, and for each a row of its derivatives by the unknowns.
-Measure = tuple[Array, Array]
 # A cost, its gradient and its curvature.
 Penalty = tuple[float, Array, Array]
 
@@ -65,51 +64,53 @@ class Prior:
 
     def evaluate(self, unknowns: Array) -> Penalty:
         """The negative log-density, its gradient, and a positive stand-in for its Hessian."""
+        linear, offsets, of_depth, tailed, bends = self._measures
+        buried = of_depth * np.exp(unknowns[-1])
+        surplus, slopes = self._surplus(unknowns)
+        values = np.append(linear @ unknowns + offsets + buried, surplus)
+        rows = np.vstack([linear, slopes])
+        rows[:-1, -1] += buried
+        costs, weights = values**2 / 2, np.ones(values.size)
+        costs[:tailed], weights[:tailed] = _heavy_tailed(values[:tailed])
+        flattening = _flattening(values[:bends] * self.bend)
+        weights[:bends] += flattening[1] * self.bend**2
+        weighted = rows.T * weights
+        return costs.sum() + flattening[0].sum(), weighted @ values, weighted @ rows
+
+    @cached_property
+    def _measures(self) -> tuple[Array, Array, Array, int, int]:
+        """All that is judged, in its usual sizes, as rows @ unknowns + offsets + of_depth × D.
+
+        Then how many of them, from the first, have a heavy-tailed law, and how many are bends.
+        """
+        unknowns = np.eye(self._noise_start + self.noise.kind.size + 1)
         bends, tilt = self._shape(unknowns)
-        penalties = [
-            _heavy_tailed(*_in_units(bends, self.bend)),
-            _flattening(*bends),
-            _heavy_tailed(*_in_units(tilt, _SLOPE_SPREAD)),
-            _heavy_tailed(*_in_units(self._noise_steps(unknowns), _NOISE_STEP)),
-            _normal(*self._sizes(unknowns)),
-            _heavy_tailed(*self._layer_steps(unknowns)),
-            _normal(*self._surplus(unknowns)),
-        ]
-        cost, gradient, curvature = (
-            np.sum(parts, axis=0) for parts in zip(*penalties, strict=True)
-        )
-        return cost, gradient, curvature
+        tailed = [bends, tilt, self._noise_steps(unknowns), self._layer_steps(unknowns)]
+        table = np.vstack([*tailed, self._sizes(unknowns)])
+        return table[:, :-2], table[:, -2], table[:, -1], sum(map(len, tailed)), len(bends)
 
-    def _shape(self, unknowns: Array) -> tuple[Measure, Measure]:
+    def _shape(self, unknowns: Array) -> tuple[Array, Array]:
         """Of the sources' own spectrum: each change of slope, and one slope less the usual."""
-        bands = self.wavenumbers.size
-        burial = 2 * self.wavenumbers * np.exp(unknowns[-1])
-        sources, rows = (
-            unknowns[:bands] - np.log(self.widths) + burial,
-            np.eye(bands, unknowns.size),
-        )
-        rows[:, -1] = burial
-        steps = np.diff(np.log(self.wavenumbers))
-        slopes, rows = np.diff(sources) / steps, np.diff(rows, axis=0) / steps[:, None]
-        middle = [min(int(np.searchsorted(self.wavenumbers, 0.5 / self.spacing)), bands - 2)]
-        bends = np.diff(slopes), np.diff(rows, axis=0)
-        return bends, (slopes[middle] - _USUAL_SLOPE, rows[middle])
+        k = self.wavenumbers
+        sources = np.column_stack([unknowns[: k.size], -np.log(self.widths), 2 * k])
+        slopes = np.diff(sources, axis=0) / np.diff(np.log(k))[:, None]
+        tilt = slopes[[min(int(np.searchsorted(k, 0.5 / self.spacing)), k.size - 2)]]
+        tilt[:, -2] -= _USUAL_SLOPE
+        return np.diff(slopes, axis=0) / self.bend, tilt / _SLOPE_SPREAD
 
-    def _layer_steps(self, unknowns: Array) -> Measure:
+    def _layer_steps(self, unknowns: Array) -> Array:
         """From each layer to the next, which is twice as deep and as a rule stronger."""
-        steps = np.diff(np.eye(unknowns.size)[self.wavenumbers.size : self._noise_start], axis=0)
-        return (steps @ unknowns - _LAYER_STEP) / _LAYER_SPREAD, steps / _LAYER_SPREAD
+        steps = np.diff(unknowns[self.wavenumbers.size : self._noise_start], axis=0)
+        return _measured(steps, _LAYER_STEP, _LAYER_SPREAD)
 
-    def _noise_steps(self, unknowns: Array) -> Measure:
+    def _noise_steps(self, unknowns: Array) -> Array:
         """From each band of a line's noise to the next."""
-        rows = np.eye(unknowns.size)[self._noise_start : -1]
-        steps = np.diff(rows, axis=0)[self._follows_band[1:]]
-        return steps @ unknowns, steps
+        steps = np.diff(unknowns[self._noise_start : -1], axis=0)[self._follows_band[1:]]
+        return _measured(steps, 0.0, _NOISE_STEP)
 
-    def _sizes(self, unknowns: Array) -> Measure:
+    def _sizes(self, unknowns: Array) -> Array:
         """Vague beliefs, which keep a variance that is not needed from falling for ever."""
-        white = np.isin(self.noise.kind, SAMPLED)
-        rows = np.eye(unknowns.size)[self._noise_start :]
+        white, rows = np.isin(self.noise.kind, SAMPLED), unknowns[self._noise_start :].copy()
         rows[:-1][~white] -= rows[:-1][self.noise.kind == Kind.WHITE][self.noise.series[~white]]
         usual = np.r_[
             np.where(white, np.log(1e-3 * self.variances[self.noise.series]), -4),
@@ -117,14 +118,14 @@ class Prior:
         ]
         spread = np.r_[np.where(white, _WHITE_SPREAD, _COMPONENT_SPREAD), _DEPTH_SPREAD]
         spread[:-1][self._follows_band] = _BAND_SPREAD
-        return (rows @ unknowns - usual) / spread, rows / spread[:, None]
+        return _measured(rows, usual, spread)
 
     @property
     def _follows_band(self) -> Array:
         band = self.noise.kind == Kind.BAND
         return band & np.roll(band, 1)
 
-    def _surplus(self, unknowns: Array) -> Measure:
+    def _surplus(self, unknowns: Array) -> tuple[float, Array]:
         """How far the signal's variance exceeds what the data's allows.
 
         Gravity on the ground rises with the terrain. Without this bound, huge long waves that
@@ -135,28 +136,22 @@ class Prior:
         surplus = np.log(shares.sum() / (_MOST_VARIANCE * self.variance)) / _SURPLUS_SPREAD
         # Softened, so that Newton's method sees the bound coming.
         slopes[:bands] = expit(surplus / 10) * shares / shares.sum() / _SURPLUS_SPREAD
-        return 10 * np.logaddexp(0, [surplus / 10]), slopes[None]
+        return 10 * np.logaddexp(0, surplus / 10), slopes
 
 
-def _in_units(measure: Measure, unit: float) -> Measure:
-    return measure[0] / unit, measure[1] / unit
+def _measured(rows: Array, usual: Array | float, spread: Array | float) -> Array:
+    """As `Prior._measures` has them side by side."""
+    none = np.zeros(len(rows))
+    return np.column_stack([rows, none - usual, none]) / (none + spread)[:, None]
 
 
-def _normal(values: Array, rows: Array) -> Penalty:
-    return _penalty(values**2 / 2, np.ones(values.size), values, rows)
+def _heavy_tailed(values: Array) -> tuple[Array, Array]:
+    """Student's law with two degrees of freedom: the costs, and their slopes over the values."""
+    return 1.5 * np.log1p(values**2 / 2), 3 / (2 + values**2)
 
 
-def _heavy_tailed(values: Array, rows: Array) -> Penalty:
-    """Student's law with two degrees of freedom."""
-    return _penalty(1.5 * np.log1p(values**2 / 2), 3 / (2 + values**2), values, rows)
-
-
-def _flattening(bends: Array, rows: Array) -> Penalty:
-    """A spectrum that flattens pays in proportion, since it may be fitting noise."""
+def _flattening(bends: Array) -> tuple[Array, Array]:
+    """Likewise. A spectrum that flattens pays in proportion, since it may be fitting noise."""
     size = np.hypot(np.maximum(bends, 0), 0.5)
     # The first guess is straight but for rounding, whose sign must not steer the fit.
-    return _penalty(_FLATTENING * (size - 0.5), _FLATTENING / size * (bends > 1e-9), bends, rows)
-
-
-def _penalty(costs: Array, weights: Array, values: Array, rows: Array) -> Penalty:
-    return costs.sum(), rows.T @ (weights * values), rows.T * weights @ rows
+    return _FLATTENING * (size - 0.5), _FLATTENING / size * (bends > 1e-9)

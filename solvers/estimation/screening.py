@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from itertools import product
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import exprel
@@ -172,7 +171,9 @@ SCREENING = Work("Screening the data", _Task, _Part, _screen_part)
 
 
 def _prior(together: float, apart: float, noise: float) -> Array:
-    return block_diag(together**2 + apart**2 * np.eye(SCALES), noise**2)
+    prior = np.diag([apart**2] * SCALES + [noise**2])
+    prior[:SCALES, :SCALES] += together**2
+    return prior
 
 
 def _examine(data: Observations, task: _Task) -> _Finding:
@@ -192,11 +193,13 @@ class _TileModel:
     def __init__(self, data: Observations, task: _Task) -> None:
         self._data, self._sites, self._task = data, data.sites(data.centre), task
         covariance, noise = task.covariance, task.noise
-        white = np.isin(noise.kind, SAMPLED)
+        white = noise.are(SAMPLED)
         exact = replace(data, position_variance=np.zeros(data.size))
         signal = np.moveaxis(among(covariance.by_range(), self._sites), -1, 0)
         own = noise.take(white).add_to(np.zeros((data.size, data.size)), exact)
-        self._parts = np.array([mirrored(part) for part in (*signal, own)])
+        self._parts = np.array([*signal, own])
+        for part in self._parts:
+            mirrored(part)
         plane = covariance.signal.design(self._sites, data.centre)
         self._rest = noise.take(~white).add_to(plane @ plane.T, data)
 
@@ -209,7 +212,9 @@ class _TileModel:
         search = Departures(data, self._sites, lowest, robust=self._task.robust)
         vague = np.linalg.inv(_prior(*[_DEVIATIONS[-1]] * 3))
         for _ in range(_MOST_STEPS):
-            matrix = np.tensordot(factors := np.exp(logs), parts, 1) + self._rest
+            factors = np.exp(logs)
+            matrix = (factors @ parts.reshape(len(parts), -1)).reshape(self._rest.shape)
+            matrix += self._rest
             inverse = invert(root := factorize(matrix))
             outlier_variance, sources = search.find(inverse, 1.0)
             if lowest is not None and not sources.size:
@@ -236,10 +241,8 @@ class _TileModel:
                 break
         misfit += _DEPARTURE_COST * (np.count_nonzero(outlier_variance) + sources.size)
         misfit -= min(gain, len(parts))
-        noise = factors[-1] * parts[-1]
-        shares = np.array(
-            [(noise * inverse).sum(axis=1), factors[-1] * weights * (noise @ weights)]
-        )
+        freedom = np.einsum("ij,ij->i", parts[-1], inverse)
+        shares = factors[-1] * np.array([freedom, factors[-1] * weights * (parts[-1] @ weights)])
         return _Finding(pull, information, outlier_variance, sources, logs, misfit, shares)
 
 

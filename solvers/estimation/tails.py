@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import softmax
 
 from solvers.core.dataset import Array
-from solvers.estimation.fit import Fit, Likelihood, Model
-from solvers.estimation.patches import Evaluation
+from solvers.estimation.fit import Fit, Model
+from solvers.estimation.likelihood import Evaluation, Likelihood, parabola
 from solvers.model.faint_layers import LAYER_ODDS, LAYER_SHARES, layer_shape
 
 # Where a cut-off may lie, beside its best estimate.
@@ -80,24 +80,6 @@ def _expected_model(fit: Fit, likelihood: Likelihood, finest: float, lowest: flo
         ]
     chances = softmax([np.log(odds) - tail.misfit for odds, tail in tails])
     return fit.model_of(chances @ np.array([tail.variances for _, tail in tails]))
-
-
-def parabola(seen: Evaluation, fitted: Array) -> Likelihood:
-    """The likelihood about some variances. Near the noise it is close to a parabola in them."""
-    slope = (seen.expected - seen.found) / (2 * fitted)
-    information = seen.information / np.outer(fitted, fitted)
-
-    def likelihood(variances: Array) -> Evaluation:
-        pull = information @ (change := variances - fitted)
-        usual, gradient = seen.expected * variances / fitted, 2 * variances * (slope + pull)
-        return Evaluation(
-            seen.misfit + change @ (slope + pull / 2),
-            usual + np.maximum(gradient, 0),
-            usual + np.maximum(-gradient, 0),
-            information * np.outer(variances, variances),
-        )
-
-    return likelihood
 
 
 def _shallow_layer(fit: Fit, finest: float, height: float) -> Array:

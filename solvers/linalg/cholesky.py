@@ -2,15 +2,17 @@
 
 import ctypes
 from collections.abc import Callable
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any
 
 import numpy as np
 from scipy.linalg import cython_blas, cython_lapack
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 
 _JITTERS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)
+_STRIP = 16
 
 
 def factorize(matrix: Array) -> Array:
@@ -33,16 +35,34 @@ def invert(factor: Array) -> Array:
     return mirrored(inverse)
 
 
+@compiled(nogil=True)
 def mirrored(lower: Array) -> Array:
-    """The symmetric matrix that has this lower triangle."""
-    return np.where(_triangle(len(lower)), lower, lower.T)
+    """Makes the matrix symmetric, from its lower triangle."""
+    size = len(lower)
+    for block in range(0, size, _STRIP):
+        for i in range(block + 1, size):
+            for j in range(block, min(block + _STRIP, i)):
+                lower[j, i] = lower[i, j]
+    return lower
+
+
+def add_products(matrix: Array, design: Array) -> Array:
+    """Adds the design times its transpose to a lower triangle."""
+    if count := (design := np.ascontiguousarray(design, dtype=float)).shape[1]:
+        size, one = len(matrix), np.ones(1)
+        assert matrix.flags.c_contiguous
+        _call("dsyrk", b"U", b"T", size, count, one, design, count, one, matrix, size)
+    return matrix
 
 
 def whiten(factor: Array, rows: Array, *, transposed: bool = False) -> Array:
     """L⁻¹, or L⁻ᵀ, applied to a vector or to each row of a matrix."""
     size, solved = len(factor), np.array(rows, dtype=float, order="C")
     mode, count = b"N" if transposed else b"T", solved.size // size
-    _call("dtrsm", b"L", b"U", mode, b"N", size, count, np.ones(1), factor, size, solved, size)
+    if count == 1:
+        _call("dtrsv", b"U", mode, b"N", size, factor, size, solved, 1)
+    else:
+        _call("dtrsm", b"L", b"U", mode, b"N", size, count, np.ones(1), factor, size, solved, size)
     return solved
 
 
@@ -57,14 +77,9 @@ def _pointer(argument: bytes | int | Array) -> Any:
     return argument if isinstance(argument, bytes) else ctypes.byref(ctypes.c_int(argument))
 
 
-@lru_cache(maxsize=8)
-def _triangle(size: int) -> Array:
-    return np.tri(size, dtype=bool)
-
-
 @cache
 def _routine(name: str) -> Callable[..., None]:
-    module: Any = cython_blas if name == "dtrsm" else cython_lapack
+    module: Any = cython_lapack if name.startswith("dpo") else cython_blas
     capsule, api = module.__pyx_capi__[name], ctypes.pythonapi
     label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
     address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(

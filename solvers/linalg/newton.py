@@ -25,31 +25,41 @@ def damped_newton(
     assess: Callable[[Array], tuple[float, Array, Array]],
     state: Array,
     *,
-    lowest: Array,
-    shorten: Callable[[Array], Array],
+    reach: Array,
     damping: float,
     least_damping: float,
+    lowest: Array | float = -np.inf,
     held: Array | bool = False,
 ) -> Iterator[Descent]:
     """Yield after each trial, for ever.
 
     Args:
         assess: Gives the cost, its gradient, and a positive estimate of its curvature.
-        shorten: Cuts a step down to what the cost's quadratic model can be trusted for.
+        reach: How far each unknown may move in one step. It is damped further until it does.
         held: Marks the unknowns that stay as they are.
     """
     cost, gradient, curvature = assess(state)
+    trust = 1.0
     while True:
-        moving = ~(held | ((state <= lowest) & (gradient >= 0)))
-        system = curvature[np.ix_(moving, moving)] + damping * np.eye(int(moving.sum()))
-        step = np.zeros(state.size)
-        step[moving] = np.linalg.solve(system, -gradient[moving])
-        step = shorten(step)
+        moving = np.flatnonzero(~(held | ((state <= lowest) & (gradient >= 0))))
+        system, step = curvature[moving][:, moving], np.zeros(state.size)
+        step[moving] = _step_within(system, gradient[moving], damping, trust * reach[moving])
         outcome = assess(trial := np.maximum(state + step, lowest))
         if outcome[0] <= cost:
             yield Descent(trial, outcome[0], cost - outcome[0], float(-gradient @ step))
             state, (cost, gradient, curvature) = trial, outcome
-            damping = max(damping / 5, least_damping)
+            damping, trust = max(damping / 5, least_damping), min(1.5 * trust, 1.0)
         else:
             yield Descent(state, cost, np.inf, np.inf)
-            damping = 8 * damping + 20 * least_damping
+            damping, trust = 8 * damping + 20 * least_damping, trust / 3
+
+
+def _step_within(curvature: Array, gradient: Array, least: float, reach: Array) -> Array:
+    damping = np.full(gradient.size, least)
+    for _ in range(60):
+        step = -np.linalg.solve(curvature + np.diag(damping), gradient)
+        if (excess := np.abs(step) / reach).max(initial=0) <= 1:
+            break
+        over = excess > 1
+        damping[over] = np.maximum(3 * damping[over], 1e-3)
+    return step

@@ -11,7 +11,7 @@ from solvers.core.dataset import Array
 from solvers.model.functionals import Functional, Radial, Term, covariance_terms
 from solvers.model.sites import Sites
 
-_AT_ONCE = 2_000_000
+_AT_ONCE, _CACHED = 2_000_000, 300_000
 # From so many pairs of sites to a pair of places on, it pays to share the radial functions.
 _WORTH_SHARING = 2.5
 
@@ -58,7 +58,26 @@ def among(kernels: Sequence[Kernel], sites: Sites) -> Array:
     if sites.support is None:
         return _at_nodes(kernels, sites, sites, _terms_for(sites, sites), diagonal=0)
     half = _half(kernels, sites, _terms_for(sites, sites))
-    return half + half.swapaxes(0, 1)
+    return np.add(half, half.swapaxes(0, 1), order="C")
+
+
+def packed(kernels: Sequence[Kernel], sites: Sites) -> Array:
+    """Likewise, with a row for each pair of that triangle."""
+    if sites.support is not None or len(sites.by_kind) > 1:
+        return among(kernels, sites)[np.tri(sites.size, dtype=bool)]
+    # A few rows at a time stay in the processor's cache, which the square would overflow.
+    found, terms = np.empty((_pairs(sites.size), kernels[0].count)), _terms_for(sites, sites)
+    step = max(_CACHED // (sites.size * kernels[0].count), 1)
+    for start in range(0, sites.size, step):
+        stop = min(start + step, sites.size)
+        ours, earlier = sites.nodes(slice(start, stop)), sites.nodes(slice(stop))
+        for i, row in enumerate(_at_nodes(kernels, ours, earlier, terms, start), start):
+            found[_pairs(i) : _pairs(i + 1)] = row[: i + 1]
+    return found
+
+
+def _pairs(size: int) -> int:
+    return size * (size + 1) // 2
 
 
 def variances(kernels: Sequence[Kernel], sites: Sites) -> Array:

@@ -18,6 +18,7 @@ import numpy as np
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.core.quantities import QUANTITIES
+from solvers.linalg.cholesky import add_products
 from solvers.model.functionals import NAMES
 from solvers.model.observations import Layout, Observations
 
@@ -99,16 +100,20 @@ class Noise:
     @property
     def sampled(self) -> Array:
         """Each series' variance of the white and the rising noise."""
-        return np.bincount(self.series, self.variance * np.isin(self.kind, SAMPLED))
+        return np.bincount(self.series, self.variance * self.are(SAMPLED))
 
     @property
     def waves(self) -> Self:
-        return self.take(np.isin(self.kind, WAVES))
+        return self.take(self.are(WAVES))
 
     @property
     def relief(self) -> float:
         """The variance of the rise of gravity with the terrain, for each metre squared."""
         return float(self.variance[self.kind == Kind.RELIEF].sum()) / _RELIEF_UNIT**2
+
+    def are(self, kinds: tuple[Kind, ...]) -> Array:
+        """Marks the components of these kinds."""
+        return (sum(1 << kind for kind in kinds) >> self.kind) % 2 == 1
 
     def take(self, which: Array) -> Self:
         return replace(self, **{f.name: getattr(self, f.name)[which] for f in fields(self)})
@@ -118,7 +123,7 @@ class Noise:
 
     def as_white(self, data: Observations) -> Array:
         """Each value's variance from the white noise and the waves."""
-        waves = np.bincount(self.series, self.variance * np.isin(self.kind, WAVES))
+        waves = np.bincount(self.series, self.variance * self.are(WAVES))
         sampled = self.sampled[data.series] * data.relative_variance
         return sampled + waves[data.series] + data.position_variance
 
@@ -160,12 +165,11 @@ class Noise:
             errors += shared * variance[data.series[first]]
         matrix[first, second] += errors
         floor = np.bincount(self.series, self.variance * (self.kind == Kind.FLOOR), count)
-        offsets = self.take(self.kind == Kind.OFFSET)
-        design = (data.series[:, None] == offsets.series) * np.sqrt(offsets.variance)
+        offset = self.kind == Kind.OFFSET
+        design = (data.series[:, None] == self.series[offset]) * np.sqrt(self.variance[offset])
         if self.relief:
             design = np.c_[design, np.sqrt(self.relief) * relief_of(data)]
-        if design.size:
-            matrix += design @ design.T
+        matrix = add_products(matrix, design)
         matrix.flat[:: data.size + 1] += (
             data.outlier_variance + data.position_variance + floor[data.series]
         )
@@ -182,14 +186,14 @@ class Noise:
 
     def _groups(self, data: Observations) -> Array:
         """Within which errors other than the offsets may be correlated."""
-        on_lines = data.weights.size > 0 or np.isin(self.kind, _ON_LINES).any()
+        on_lines = data.weights.size > 0 or self.are(_ON_LINES).any()
         return np.where(on_lines & (data.line >= 0), data.line, -1 - np.arange(data.size))
 
     def _sampled_terms(
         self, data: Observations, first: Array, second: Array
     ) -> Iterator[tuple[Array, Array]]:
         """For the white noise, and each order of rising noise: its components and their terms."""
-        sampled, deviation = np.isin(self.kind, SAMPLED), np.sqrt(data.relative_variance)
+        sampled, deviation = self.are(SAMPLED), np.sqrt(data.relative_variance)
         for order in np.unique(self.frequency[sampled]):
             correlation = _smoothed(data, first, second, int(order))
             columns = np.flatnonzero(sampled & (self.frequency == order))
@@ -204,7 +208,9 @@ class Noise:
         scales: Array | float,
     ) -> None:
         """Add each bias, drift and wave, times its scale, to its column."""
-        ours = np.flatnonzero(np.isin(self.kind, _ON_LINES))
+        ours = np.flatnonzero(self.are(_ON_LINES))
+        if not ours.size:
+            return
         ours = ours[np.argsort(self.series[ours], kind="stable")]
         starts = np.searchsorted(self.series[ours], np.arange(len(data.layout.series) + 1))
         table = [self.kind == Kind.DRIFT, self.frequency, self.width, scales + 0 * self.width]

@@ -116,7 +116,9 @@ class Observations:
         return spacings(self.ground)
 
     def take(self, which: Array) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name)[which] for f in fields(self)[1:]})
+        rows = np.flatnonzero(which) if which.dtype == bool else which
+        columns = {f.name: getattr(self, f.name).take(rows, axis=0) for f in fields(self)[1:]}
+        return type(self)(layout=self.layout, **columns)
 
     def detached(self, which: Array) -> Self:
         """Likewise, and without the nodes of the others."""

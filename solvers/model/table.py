@@ -11,6 +11,8 @@ import numpy as np
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
+from solvers.core.threads import map_threads
+from solvers.linalg.short_vectors import polynomial
 from solvers.model.functionals import Radial
 from solvers.model.matrices import Block
 from solvers.model.spectrum import Spectrum
@@ -78,13 +80,14 @@ class Tables:
     def _tabulate(self, radial: Radial, terms: int) -> Array:
         nodes = np.cos(np.pi * (np.arange(terms) + 0.5) / terms)
         squared, sums = self._places(nodes)
-        values = np.stack(
-            [
-                self._bands.radial(radial, np.tile(squared, terms).ravel(), heights) @ self._weights
-                for cell in sums
-                for heights in [np.tile(np.repeat(cell, terms), len(squared))]
-            ]
-        )
+
+        def row(cell: Array) -> Array:
+            heights = np.tile(np.repeat(cell, terms), len(squared))
+            distances = np.tile(squared, terms).ravel()
+            return self._bands.radial(radial, distances, heights) @ self._weights
+
+        # The other threads are waiting for this table.
+        values = np.stack(map_threads(row, sums))
         values = np.moveaxis(values.reshape(len(sums), len(squared), terms, terms, -1), -1, 2)
         fit = np.linalg.inv(np.vander(nodes))
         return np.ascontiguousarray(fit @ values @ fit.T * self.unit**radial.harmonic)
@@ -114,17 +117,6 @@ def _samples(most: float, bits: int, nodes: Array) -> Array:
     last = (int(np.float64(1 + most).view(np.int64)) - _ONE) >> bits
     edges = (_ONE + (np.arange(last + 2, dtype=np.int64) << bits)).view(np.float64) - 1
     return edges[:-1, None] + np.outer(np.diff(edges), (nodes + 1) / 2)
-
-
-@compiled(nogil=True, fastmath=True, error_model="numpy", inline="always")
-def _polynomial(flat: Array, start: np.uint64, terms: int, x: float, y: float) -> float:
-    total = 0.0
-    for q in range(terms):
-        inner = 0.0
-        for p in range(terms):
-            inner = inner * y + flat[start + np.uint64(p * terms + q)]
-        total = total * x + inner
-    return total
 
 
 @compiled(nogil=True, fastmath=True, error_model="numpy")
@@ -176,9 +168,9 @@ def _look_up(
             skip, at = np.uint64(part * terms**2), np.uint64(part)
             if terms == _ROUGH:
                 for j in range(count):
-                    value = _polynomial(flat, starts[j] + skip, _ROUGH, x[j] - 3, y[j] - 3)
+                    value = polynomial(flat, starts[j] + skip, _ROUGH, x[j] - 3, y[j] - 3)
                     out[places[j] + at] += re[j] * value
             else:
                 for j in range(count):
-                    value = _polynomial(flat, starts[j] + skip, _FINE, x[j] - 3, y[j] - 3)
+                    value = polynomial(flat, starts[j] + skip, _FINE, x[j] - 3, y[j] - 3)
                     out[places[j] + at] += re[j] * value

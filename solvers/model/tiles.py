@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.model.sites import flatten
 
@@ -71,9 +72,8 @@ class SurveyMap:
     def halo(self, tile: Tile, count: int) -> Array:
         """The points around a tile, drawn evenly from its sides however dense each is."""
         probes = tile.low + _PROBES * (tile.high - tile.low)
-        ranked = self.tree.query(probes, range(1, min(count // 2, self.tree.n) + 1))[1].T.ravel()
-        ranked = ranked[np.sort(np.unique(ranked, return_index=True)[1])]
-        return ranked[~np.isin(ranked, tile.members)][:count]
+        ranked = self.tree.query(probes, min(count // 2, self.tree.n))[1].T.ravel()
+        return _first_others(ranked, tile.members, count)
 
     def surroundings(self, tile: Tile, count: int, ring: int) -> Array:
         """The halo, and ever sparser rings beyond it, which carry the long wavelengths."""
@@ -103,3 +103,15 @@ class SurveyMap:
         yield from self._split(
             Tile(np.where(across, cut, tile.low), tile.high, second), pieces - before
         )
+
+
+@compiled(nogil=True)
+def _first_others(ranked: Array, members: Array, count: int) -> Array:
+    """The first so many distinct points that are not members."""
+    seen, found, size = set(members), np.empty(count, dtype=np.int64), 0
+    for point in ranked:
+        if size < count and point not in seen:
+            seen.add(point)
+            found[size] = point
+            size += 1
+    return found[:size]

@@ -156,7 +156,9 @@ class System:
 
     def _cross(self, sites: Sites) -> tuple[Array, Array]:
         design = self._near.design(sites, self.centre)
-        return between(self._across, sites, self._sites)[..., 0] + design @ self._design.T, design
+        cross = between(self._across, sites, self._sites)[..., 0]
+        cross += design @ self._design.T
+        return cross, design
 
     def _of_design(self, sites: Sites) -> Array:
         return self._near.design(sites, self.centre) @ (self._weights @ self._design)

@@ -170,7 +170,7 @@ def _maximise(
         lowest=lowest,
         # White noise is the measure of the other kinds.
         held=np.arange(state.size) == cuts[1],
-        shorten=lambda step: np.clip(step, -3, 2),
+        reach=np.full(state.size, 2.5),
         damping=0.5,
         least_damping=0.05,
     )

@@ -142,7 +142,7 @@ class _Fit:
             self._assess,
             state,
             lowest=np.where(np.arange(state.size) == state.size - 2, 0, -np.inf),
-            shorten=lambda step: step / max(np.abs(step[-3:]).max(), 1),
+            reach=np.where(np.arange(state.size) < state.size - 3, np.inf, 1),
             damping=0.1,
             least_damping=1e-6,
         )

@@ -25,7 +25,7 @@ def test_variances_with_bounds_and_a_held_one_agree_with_scipy(seed):
         start,
         lowest=lowest,
         held=np.arange(5) == 3,
-        shorten=lambda step: np.clip(step, -2, 2),
+        reach=np.full(5, 2.0),
         damping=0.1,
         least_damping=1e-3,
     )

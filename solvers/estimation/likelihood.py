@@ -1,0 +1,72 @@
+"""The likelihood of some variances, and cheap stand-ins for it about a place where it is known."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from solvers.core.dataset import Array
+
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """The negative log-likelihood, and what Newton's method needs by the log of each variance.
+
+    The gradient is half of `expected` less `found`. `information` is the average of the observed
+    and the expected information, which needs no product of two matrices.
+    """
+
+    misfit: float
+    expected: Array
+    found: Array
+    information: Array
+
+
+Likelihood = Callable[[Array], Evaluation]
+
+
+def parabola(seen: Evaluation, fitted: Array) -> Likelihood:
+    """The likelihood about some variances. Near the noise it is close to a parabola in them."""
+    slope = (seen.expected - seen.found) / (2 * fitted)
+    information = seen.information / np.outer(fitted, fitted)
+
+    def likelihood(variances: Array) -> Evaluation:
+        pull = information @ (change := variances - fitted)
+        usual, gradient = seen.expected * variances / fitted, 2 * variances * (slope + pull)
+        return Evaluation(
+            seen.misfit + change @ (slope + pull / 2),
+            usual + np.maximum(gradient, 0),
+            usual + np.maximum(-gradient, 0),
+            information * np.outer(variances, variances),
+        )
+
+    return likelihood
+
+
+def extrapolated(seen: Evaluation, fitted: Array) -> Likelihood:
+    """The likelihood near and far, if each variance had modes of its own, which others share in.
+
+    The slopes are those of Whittle's likelihood for such modes. The misfit is their integral.
+    """
+    expected, found = np.maximum([seen.expected, seen.found], 1e-100)
+    scale = np.sqrt(expected / found)
+    shares = np.maximum(2 * seen.information, 0) * np.outer(scale / expected, scale)
+    shares /= np.maximum(shares.sum(axis=1), 1)[:, None]
+    rest, way = np.maximum(1 - shares.sum(axis=1), 0), np.append((1 + _NODES) / 2, 1)
+
+    def likelihood(variances: Array) -> Evaluation:
+        factors = np.exp(np.outer(way, logs := np.log(variances / fitted)))
+        total = factors @ shares.T + rest
+        own = factors / total
+        slopes = own[:-1] * (expected - found / total[:-1])
+        weight = own[-1] / np.sqrt(total[-1])
+        return Evaluation(
+            seen.misfit + _WEIGHTS @ slopes @ logs / 4,
+            expected * own[-1],
+            found * own[-1] / total[-1],
+            seen.information * np.outer(weight, weight),
+        )
+
+    return likelihood
