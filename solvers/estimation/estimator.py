@@ -220,11 +220,11 @@ class Estimator:
         for _ in range(_MOST_PEAKS):
             before = self.fit
             noise = with_oscillations(before.model.noise, self._patches, before.variances)
-            if noise.kind.size == before.prior.noise.kind.size:
+            if not (peaks := np.unique(noise.series[before.prior.noise.kind.size :]).size):
                 break
             self._adopt(before.with_noise(noise))
             self._descend(_FAIRLY)
-            if self.fit.misfit > before.misfit - _LEAST_PEAK_GAIN:
+            if self.fit.misfit > before.misfit - _LEAST_PEAK_GAIN * peaks:
                 self._adopt(before)
                 break
         return self.fit.prior.noise.kind.size > count

@@ -44,6 +44,7 @@ def first_guess(data: Observations, survey_map: SurveyMap, choices: Choices, ben
         noise=replace(noise, variance=start * noise.variance),
         spacing=spacing,
         variances=variances,
+        instruments=data.layout.instrument,
         leading=leading,
         gain=gain_of(unit, data),
         bend=bend,

@@ -18,7 +18,7 @@ from solvers.model.noise import SAMPLED, Kind, Noise
 Penalty = tuple[float, Array, Array]
 
 _FLATTENING = 1.5
-_NOISE_STEP, _BAND_SPREAD = 0.7, 10.0
+_NOISE_STEP, _OFFSET_STEP, _BAND_SPREAD = 0.7, 0.05, 10.0
 # The variance of a band goes as k^−1 where the power goes as k^−3, as gravity's roughly does.
 _USUAL_SLOPE, _SLOPE_SPREAD = -1.0, 1.5
 _LAYER_STEP, _LAYER_SPREAD = 0.7, 1.5
@@ -33,6 +33,7 @@ class Prior:
     Attributes:
         layers: How many the lineation has.
         variances: Of the data in each series.
+        instruments: For each series, a number that the components of one tensor share.
         leading: The series by which the signal is sized.
         gain: The variance that each band gives that series, on average, for a unit of its own.
         bend: A usual change in the slope of the log spectrum, from one band to the next.
@@ -43,6 +44,7 @@ class Prior:
     noise: Noise
     spacing: float
     variances: Array
+    instruments: Array
     leading: int
     gain: Array
     bend: float
@@ -86,7 +88,7 @@ class Prior:
         unknowns = np.eye(self._noise_start + self.noise.kind.size + 1)
         bends, tilt = self._shape(unknowns)
         tailed = [bends, tilt, self._noise_steps(unknowns), self._layer_steps(unknowns)]
-        table = np.vstack([*tailed, self._sizes(unknowns)])
+        table = np.vstack([*tailed, self._sizes(unknowns), self._offset_steps(unknowns)])
         return table[:, :-2], table[:, -2], table[:, -1], sum(map(len, tailed)), len(bends)
 
     def _shape(self, unknowns: Array) -> tuple[Array, Array]:
@@ -107,6 +109,16 @@ class Prior:
         """From each band of a line's noise to the next."""
         steps = np.diff(unknowns[self._noise_start : -1], axis=0)[self._follows_band[1:]]
         return _measured(steps, 0.0, _NOISE_STEP)
+
+    def _offset_steps(self, unknowns: Array) -> Array:
+        """An instrument's offsets are of one size.
+
+        Each alone is a single number, which the patches cannot tell from a long wave.
+        """
+        offsets = np.flatnonzero(self.noise.kind == Kind.OFFSET)
+        alike = np.diff(self.instruments[self.noise.series[offsets]]) == 0
+        steps = np.diff(unknowns[self._noise_start + offsets], axis=0)[alike]
+        return _measured(steps, 0.0, _OFFSET_STEP)
 
     def _sizes(self, unknowns: Array) -> Array:
         """Vague beliefs, which keep a variance that is not needed from falling for ever."""

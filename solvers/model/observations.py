@@ -17,6 +17,7 @@ from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array, Dataset
 from solvers.core.geometry import EARTH_RADIUS, surface_points
+from solvers.core.quantities import QUANTITIES
 from solvers.model.functionals import NAMES, Functional, Functionals
 from solvers.model.signal import SCALES
 from solvers.model.sites import Sites
@@ -46,6 +47,13 @@ class Layout:
     @property
     def series(self) -> range:
         return range(self.quantity.size)
+
+    @property
+    def instrument(self) -> Array:
+        """For each series, the first of its survey and family, such as a tensor's components."""
+        families = [QUANTITIES[NAMES[code]].family for code in self.quantity]
+        keys = list(zip(self.survey, families, strict=True))
+        return np.array([keys.index(key) for key in keys])
 
     def functional(self, series: int) -> Functional:
         return self.functionals[self.quantity[series]]

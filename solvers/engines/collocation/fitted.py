@@ -74,7 +74,7 @@ class Fitted:
     def of(cls, dataset: Dataset, target: Dataset, settings: Settings, journal: Journal) -> Self:
         journal.progress(Progress("Preparing the data"))
         quantities = predicted(dataset, target)
-        functionals = functionals_for(dataset, quantities, settings)
+        functionals = functionals_for(dataset, settings)
         # A plane says nothing of the other quantities.
         alone = {*quantities, *dataset.field_channels} == {
             reference := NAMES[functionals.reference]

@@ -36,7 +36,7 @@ def predicted(dataset: Dataset, target: Dataset) -> tuple[str, ...]:
     return target.requested or held
 
 
-def functionals_for(dataset: Dataset, wanted: tuple[str, ...], settings: Settings) -> Functionals:
+def functionals_for(dataset: Dataset, settings: Settings) -> Functionals:
     if "magnetic" not in dataset.channels:
         latitude = np.radians(dataset.north.mean())
         normal = _EQUATOR * (1 + _TO_POLE * np.sin(latitude) ** 2)
@@ -46,10 +46,9 @@ def functionals_for(dataset: Dataset, wanted: tuple[str, ...], settings: Setting
             curvature=2 / EARTH_RADIUS * (dataset.quantity in ("anomaly", "helmert")),
             normal_gravity=float(normal) if dataset.geographic else Conventions.normal_gravity,
         )
-    # The total field is harmonic whatever the directions, so it is continued without them.
-    own = all(name == "magnetic" or name.startswith("magnetic_derivative") for name in wanted)
-    main = Conventions.main_field if own else dataset.main_field or Conventions.main_field
-    magnetisation = main if own else settings.magnetisation or main
+    # Without the directions the total field is still continued, as if it were at the pole.
+    main = dataset.main_field or Conventions.main_field
+    magnetisation = settings.magnetisation or main
     return Functionals(
         reference=NAMES.index("magnetic"),
         inclination=main[0],

@@ -8,12 +8,10 @@ import numpy as np
 from solvers.core.dataset import Array, Dataset
 from solvers.core.filters import FilterKind, LineFilter
 from solvers.core.journal import Journal
-from solvers.core.quantities import QUANTITIES
 from solvers.engines.collocation.coverage import spacing_of
 from solvers.estimation.filter_search import find_filter, settle_filter
 from solvers.estimation.line_spectrum import LineSamples
 from solvers.model.averaging import Averaging, average_along_lines
-from solvers.model.functionals import NAMES
 from solvers.model.observations import Observations
 from solvers.model.support import longest_step
 
@@ -64,12 +62,12 @@ def thin(
 def _choose(original: Observations, rows: Array, dataset: Dataset) -> _Choice:
     filters, overlooked, steps = [], [], np.zeros(len(original.layout.series))
     spacings: dict[int, float] = {}
-    settled: dict[tuple[int, str], LineFilter] = {}
-    instruments: dict[tuple[int, str], list[int]] = {}
+    settled: dict[int, LineFilter] = {}
+    instruments: dict[int, list[int]] = {}
     for number, series in enumerate(original.each_series()):
         survey, samples = original.layout.survey[number], LineSamples.of(series)
         # The components of a tensor come through one filter.
-        instrument = survey, QUANTITIES[NAMES[original.layout.quantity[number]]].family
+        instrument = original.layout.instrument[number]
         if instrument not in settled:
             settled[instrument] = settle_filter(
                 series, samples, stated := dataset.filter_of(survey)
