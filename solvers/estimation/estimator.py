@@ -137,7 +137,7 @@ class Estimator:
         ]
         for patch, points in zip(self._patches, self._members, strict=True):
             patch.data = replace(patch.data, relative_variance=screened.relative_variance[points])
-            patch.local = shares @ screened.local_variance[points].mean(axis=0, dtype=float)
+            patch.local = shares @ screened.factors_in(points)
             patch.outlier_variance = screened.outlier_variance[points]
             patch.expect_sources(sources)
             patch.expect(self.fit.prior.noise)
@@ -299,9 +299,7 @@ class Estimator:
         )
 
     def _likelihood(self, variances: Array) -> Evaluation:
-        parts = map_threads(lambda patch: patch.evaluate(variances), self._patches)
-        each = zip(*(vars(part).values() for part in parts), strict=True)
-        return Evaluation(*(np.sum(terms, axis=0) for terms in each))
+        return Evaluation.total(map_threads(lambda patch: patch.evaluate(variances), self._patches))
 
     def _parabola(self) -> Likelihood:
         return parabola(self._likelihood(self.fit.variances), self.fit.variances)

@@ -21,7 +21,7 @@ from solvers.model.noise import Kind, Noise
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
 from solvers.model.tile_runs import WORTH_SHARING, Lists, TileRun, runs_of
-from solvers.model.tiles import Neighbourhood
+from solvers.model.tiles import Neighbourhood, owners
 
 _MOST_COEFFICIENTS = 3000
 # A band whose period spans fewer samples than this is left to the tiles.
@@ -113,9 +113,7 @@ def normal_equations(
     journal: Journal,
 ) -> tuple[Array, Array]:
     """For the coefficients of the design's columns, from the data alone."""
-    turn = np.empty(data.size, dtype=int)
-    for number, (tile, _) in enumerate(neighbourhoods):
-        turn[tile.members] = number
+    turn = owners(neighbourhoods)
 
     def part_of(numbers: Array) -> _Part:
         each = [(number, *neighbourhoods[number]) for number in numbers]
@@ -124,7 +122,7 @@ def normal_equations(
         return _Part(
             run=run,
             own=np.array([tile.members.size for _, tile, _ in each]),
-            factors=np.array([data.local_variance[t.members].mean(axis=0) for _, t, _ in each]),
+            factors=np.array([data.factors_in(t.members) for _, t, _ in each]),
             design_columns=Lists(rows.indices, rows.indptr),
             design_entries=rows.data,
         )

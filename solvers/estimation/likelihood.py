@@ -1,7 +1,8 @@
 """The likelihood of some variances, and cheap stand-ins for it about a place where it is known."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
@@ -22,6 +23,12 @@ class Evaluation:
     expected: Array
     found: Array
     information: Array
+
+    @classmethod
+    def total(cls, parts: Iterable[Self]) -> Self:
+        """Of independent sets of values."""
+        each = zip(*(vars(part).values() for part in parts), strict=True)
+        return cls(*(np.sum(terms, axis=0) for terms in each))
 
 
 Likelihood = Callable[[Array], Evaluation]

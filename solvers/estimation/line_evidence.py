@@ -13,9 +13,9 @@ import numpy as np
 from solvers.core.dataset import Array
 from solvers.core.journal import Journal
 from solvers.core.progress import ProgressCallback
+from solvers.estimation.components import Components, evaluate
 from solvers.estimation.levelling import error_design, normal_equations
 from solvers.estimation.likelihood import Evaluation
-from solvers.estimation.patches import evaluate
 from solvers.linalg.cholesky import factorize, invert
 from solvers.model.noise import Kind, Noise, line_sampling
 from solvers.model.observations import Observations
@@ -62,11 +62,12 @@ class LineEvidence:
         self._terms = noise.terms(self._knots, *self._pairs) * self.components
 
     def evaluate(self, variances: Array) -> Evaluation:
-        signal, noise = np.split(variances, [-self.components.size])
-        matrix = self._known.copy()
-        matrix[self._pairs] += self._terms @ noise
-        silent = np.zeros((0, signal.size)), np.zeros(0, dtype=int), np.zeros(0, dtype=int)
-        return evaluate(matrix, self._knots.value, [silent, (self._terms, *self._pairs)], variances)
+        signals, none = variances.size - self.components.size, np.zeros(0, dtype=int)
+        parts = [
+            Components(np.zeros((0, signals)), none, none),
+            Components(self._terms, *self._pairs),
+        ]
+        return evaluate(self._known.copy(), self._knots.value, parts, variances)
 
 
 def _ample(noise: Noise, data: Observations) -> Noise:

@@ -5,11 +5,10 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial import KDTree
 
-from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
+from solvers.estimation.components import Components, add_components, evaluate
 from solvers.estimation.likelihood import Evaluation
 from solvers.linalg.cholesky import factorize, invert, whiten
-from solvers.linalg.short_vectors import add_multiple
 from solvers.model.lineation import Lineation
 from solvers.model.matrices import Kernel, packed
 from solvers.model.noise import Noise
@@ -60,13 +59,7 @@ class Patch:
 
     def covariance(self, variances: Array) -> Array:
         """Its lower triangle."""
-        bands, layers, noise = np.split(self._scaled(variances), np.cumsum(self._counts))
-        matrix = self._fixed.copy()
-        matrix.flat[:: self.data.size + 1] += self.outlier_variance + self.data.position_variance
-        _accumulate(matrix, self._bands, *self._pairs, bands)
-        _accumulate(matrix, self._layers, *self._pairs, layers)
-        _accumulate(matrix, self._terms, *self._related, noise)
-        return matrix
+        return add_components(self._known(), self._parts, self._scaled(variances))
 
     def inverse(self, variances: Array) -> Array:
         return invert(factorize(self.covariance(variances)))
@@ -80,45 +73,28 @@ class Patch:
         scaled = self._scaled(variances)
         question = np.concatenate([scaled, self.outlier_variance])
         if self._last is None or not np.array_equal(question, self._last[0]):
-            parts = [
-                (self._bands, *self._pairs),
-                (self._layers, *self._pairs),
-                (self._terms, *self._related),
-            ]
-            self._last = question, evaluate(
-                self.covariance(variances), self.data.value, parts, scaled
-            )
+            self._last = question, evaluate(self._known(), self.data.value, self._parts, scaled)
         return self._last[1]
 
     @property
-    def _counts(self) -> list[int]:
-        return [self._bands.shape[1], self._layers.shape[1]]
+    def _parts(self) -> list[Components]:
+        signal = [Components(terms, *self._pairs) for terms in (self._bands, self._layers)]
+        return [*signal, Components(self._terms, *self._related)]
+
+    def _known(self) -> Array:
+        matrix = self._fixed.copy()
+        matrix.flat[:: self.data.size + 1] += self.outlier_variance + self.data.position_variance
+        return matrix
 
     def _scaled(self, variances: Array) -> Array:
-        signal, noise = np.split(variances, [sum(self._counts)])
-        return np.r_[signal * self.local, noise]
+        scaled = variances.copy()
+        scaled[: -self._terms.shape[1]] *= self.local
+        return scaled
 
     def _packed(self, kernel: Kernel) -> Array:
         if not kernel.count:
             return np.zeros((self._pairs[0].size, 0))
         return packed([kernel], self.sites)
-
-
-def evaluate(
-    covariance: Array, values: Array, parts: list[tuple[Array, Array, Array]], variances: Array
-) -> Evaluation:
-    """Each part has a column for each of its variances, and the two points of each of its rows."""
-    factor = factorize(covariance)
-    inverse = invert(factor)
-    weights = inverse @ values
-    contracted = zip(*(_contract(*part, inverse, weights) for part in parts), strict=True)
-    traces, products = (np.hstack(each) * variances for each in contracted)
-    return Evaluation(
-        np.log(factor.diagonal()).sum() + weights @ values / 2,
-        traces,
-        weights @ products,
-        products.T @ inverse @ products / 2,
-    )
 
 
 def sample_patches(data: Observations, survey_map: SurveyMap, *, wide: bool) -> list[Array]:
@@ -191,28 +167,3 @@ def _strip(survey_map: SurveyMap, line: Array, place: float, length: int, size: 
     spine = survey_map.places[line[start : start + length]]
     near = np.unique(survey_map.tree.query(spine, min(size // 2, survey_map.tree.n))[1])
     return near[np.argsort(KDTree(spine).query(survey_map.places[near])[0])[:size]]
-
-
-@compiled(nogil=True, fastmath=True)
-def _contract(
-    terms: Array, first: Array, second: Array, inverse: Array, weights: Array
-) -> tuple[Array, Array]:
-    """For each symmetric matrix B, a column of `terms`: the trace of inverse B, and B weights."""
-    count = terms.shape[1]
-    traces, products, flat = np.zeros(count), np.zeros(weights.size * count), terms.reshape(-1)
-    for pair in range(first.size if count else 0):
-        i, j, start = first[pair], second[pair], pair * count
-        share = 0.5 if i == j else 1.0
-        add_multiple(traces, 0, 2 * share * inverse[i, j], flat, start, count)
-        add_multiple(products, i * count, share * weights[j], flat, start, count)
-        add_multiple(products, j * count, share * weights[i], flat, start, count)
-    return traces, products.reshape(weights.size, count)
-
-
-@compiled(nogil=True, fastmath=True)
-def _accumulate(matrix: Array, terms: Array, first: Array, second: Array, variances: Array) -> None:
-    for pair in range(first.size if variances.size else 0):
-        total = 0.0
-        for column in range(variances.size):
-            total += terms[pair, column] * variances[column]
-        matrix[first[pair], second[pair]] += total

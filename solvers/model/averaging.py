@@ -18,7 +18,7 @@ from solvers.model.noise import Noise
 from solvers.model.observations import Observations, spacings
 from solvers.model.signal import Signal
 from solvers.model.support import longest_step, variance_of_mean, with_line_support
-from solvers.operators.line_means import sharpened
+from solvers.operators.line_means import group_mean, group_variance, sharpened, stretches
 
 # A mean may differ from the field at its centre by this share of its noise variance.
 _TOLERATED = 0.02
@@ -46,7 +46,7 @@ class Averaging:
         return cls(data, np.arange(data.size), weights, extent)
 
     def __call__(self, values: Array) -> Array:
-        return self.sharpened(_mean(values, self.groups, self.weights)[:, None])[:, 0]
+        return self.sharpened(group_mean(values, self.groups, self.weights)[:, None])[:, 0]
 
     def sharpened(self, columns: Array) -> Array:
         for points in self.means.lines() if self.extent.any() else ():
@@ -79,16 +79,15 @@ def average_along_lines(
     """Means over stretches of each series' step, and a flag on each spike that they leave out."""
     stretch, spike = np.arange(data.size), np.zeros(data.size, dtype=bool)
     for points in data.lines():
-        along, step = data.along[points] - data.along[points[0]], steps[data.series[points[0]]]
-        if points.size > 3 and 0 < (interval := np.median(np.diff(along))) < step / 2:
-            span = along[-1] + interval
-            numbers = np.floor((along + interval / 2) / span * np.ceil(span / step))
+        step = steps[data.series[points[0]]]
+        numbers = stretches(data.along[points], step)
+        if points.size > 3 and step and numbers[-1] + 1 < points.size:
             stretch[points] = points[np.searchsorted(numbers, numbers)]
             spike[points] = robust and _spikes(data.value[points])
     groups = np.unique(stretch, return_inverse=True)[1]
     weights = np.where(spike, 1e-12, 1 / data.relative_variance)
     means = _means(data, groups, weights) if groups.max() + 1 < data.size else data
-    extent = _variance(data.along, groups, weights)
+    extent = group_variance(data.along, groups, weights)
     for series, line_filter in enumerate(filters):
         ours = (means.series == series) & (means.line >= 0)
         if line_filter.smooths and ours.any():
@@ -131,8 +130,8 @@ def widest_cells(
             keys = np.column_stack([data.line[points], np.floor(places[points] / width)])
             first, groups = distinct_rows(keys)
             offsets = np.column_stack([places[points], np.sqrt(2) * data.height[points]]).T
-            scatter = sum(_variance(axis, groups, weights[points]) for axis in offsets)
-            error = (scatter / 4) ** 2 * _mean(
+            scatter = sum(group_variance(axis, groups, weights[points]) for axis in offsets)
+            error = (scatter / 4) ** 2 * group_mean(
                 data.local_variance[points, 0], groups, weights[points]
             )
             merged = (error * np.bincount(groups, weights[points]) <= allowed)[groups]
@@ -162,24 +161,16 @@ def _spikes(values: Array) -> Array:
     return (np.abs(error) > _SPIKE_LIMIT * usual) & (usual > 0)
 
 
-def _mean(values: Array, groups: Array, weights: Array) -> Array:
-    return np.bincount(groups, weights * values) / np.bincount(groups, weights)
-
-
-def _variance(values: Array, groups: Array, weights: Array) -> Array:
-    return _mean((values - _mean(values, groups, weights)[groups]) ** 2, groups, weights)
-
-
 def _means(data: Observations, groups: Array, weights: Array) -> Observations:
     one_of_each = data.take(np.unique(groups, return_index=True)[1])
     return replace(
         one_of_each,
-        ground=np.column_stack([_mean(axis, groups, weights) for axis in data.ground.T]),
-        height=_mean(data.height, groups, weights),
-        value=_mean(data.value, groups, weights),
-        along=_mean(data.along, groups, weights),
+        ground=np.column_stack([group_mean(axis, groups, weights) for axis in data.ground.T]),
+        height=group_mean(data.height, groups, weights),
+        value=group_mean(data.value, groups, weights),
+        along=group_mean(data.along, groups, weights),
         relative_variance=1 / np.bincount(groups, weights),
         outlier_variance=np.zeros(one_of_each.size),
-        position_variance=_mean(data.position_variance, groups, weights) / np.bincount(groups),
+        position_variance=group_mean(data.position_variance, groups, weights) / np.bincount(groups),
         local_variance=np.ones_like(one_of_each.local_variance),
     )

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from solvers.core.dataset import Array, Dataset
 from solvers.model.passes import Pass, flight_passes
-from solvers.operators.line_means import sharpened
+from solvers.operators.line_means import relative_variances, sharpened, stretches
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,12 +66,12 @@ def group_samples(data: Dataset, length: float, sigma: Array | None = None) -> B
     number, elapsed, block = np.full(data.size, -1), np.zeros(data.size), np.full(data.size, -1)
     count = 0
     for index, flown in enumerate(passes):
-        stretch = _stretches(flown.distance, length)
+        stretch = stretches(flown.distance, length)
         number[flown.points], elapsed[flown.points] = index, flown.elapsed
         block[flown.points] = count + stretch
         count += stretch[-1] + 1
     block[number < 0] = count + np.arange(np.count_nonzero(number < 0))
-    weights = np.ones(data.size) if sigma is None else _sample_weights(sigma)
+    weights = np.ones(data.size) if sigma is None else 1 / relative_variances(sigma)
     totals = np.bincount(block, weights)
     average = sparse.csr_array((weights / totals[block], (block, np.arange(data.size))))
     first = np.unique(block, return_index=True)[1]
@@ -95,22 +95,3 @@ def group_samples(data: Dataset, length: float, sigma: Array | None = None) -> B
         block_number=number[first],
         block_elapsed=average @ elapsed,
     )
-
-
-def _stretches(distance: Array, length: float) -> Array:
-    """Number a pass's samples by block. Sparse ones stay single, and no block spans a gap."""
-    strides = np.diff(distance)
-    if not strides.any():
-        return np.zeros(distance.size, dtype=int)
-    stride = np.median(strides[strides > 0])
-    if length < 2 * stride:
-        return np.arange(distance.size)
-    return np.unique((distance / stride + 0.5) // (length // stride), return_inverse=True)[1]
-
-
-def _sample_weights(sigma: Array) -> Array:
-    """A sample without a usable standard error counts as typical."""
-    usable = np.isfinite(sigma) & (sigma > 0)
-    if not usable.any():
-        return np.ones(sigma.size)
-    return np.where(usable, np.median(sigma[usable]) / np.where(usable, sigma, 1), 1) ** 2

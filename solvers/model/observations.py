@@ -21,6 +21,7 @@ from solvers.core.quantities import QUANTITIES
 from solvers.model.functionals import NAMES, Functional, Functionals
 from solvers.model.signal import SCALES
 from solvers.model.sites import Sites
+from solvers.operators.line_means import relative_variances
 
 _NEIGHBOURS = 16
 # The slope across a line is like that along it over about so many values either way.
@@ -141,6 +142,10 @@ class Observations:
         )
         first = np.where(first >= 0, np.searchsorted(nodes, first), -1)
         return replace(taken, layout=layout, first_node=first)
+
+    def factors_in(self, rows: Array) -> Array:
+        """The one set of local variances that stands for these rows."""
+        return self.local_variance[rows].mean(axis=0, dtype=float)
 
     def each_series(self) -> list[Self]:
         if len(self.layout.series) == 1:
@@ -275,9 +280,5 @@ def _lines(data: Dataset) -> tuple[Array, Array, bool]:
 
 def _stated(data: Dataset, name: str, rows: Array) -> Array:
     """Standard errors that come with a series weigh its values against each other."""
-    if (stated := data.channels.get(f"{name}_sigma")) is None:
-        return np.ones(rows.size)
-    known = np.isfinite(stated := stated[rows]) & (stated > 0)
-    return (
-        np.where(known, stated / np.median(stated[known]), 1) ** 2 if known.any() else known + 1.0
-    )
+    stated = data.channels.get(f"{name}_sigma")
+    return np.ones(rows.size) if stated is None else relative_variances(stated[rows])

@@ -10,11 +10,11 @@ from typing import Self
 import numpy as np
 from scipy.spatial import KDTree
 
-from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.core.quantities import QUANTITIES
-from solvers.model.functionals import NAMES, Functional, Functionals, Radial
-from solvers.model.matrices import Block, between
+from solvers.model.functionals import NAMES, Functional, Functionals
+from solvers.model.matrices import between
+from solvers.model.poles import Poles
 from solvers.model.sites import Sites, flatten
 
 # The standard error of a source's place in each direction, as a share of its depth.
@@ -82,38 +82,10 @@ class Sources:
         points = np.tile(np.vstack([flatten(self.ground, centre), -self.height]), parts)
         kind = np.repeat(np.arange(parts), self.size)
         unit = between(
-            [_Poles(dipoles)], sites, Sites(points=points, kind=kind, functionals=_PARTS)
+            [Poles(np.zeros(1), dipoles)],
+            sites,
+            Sites(points=points, kind=kind, functionals=_PARTS),
         )
         strength = self.deviation * self.depth ** (2 + dipoles) / (1 + dipoles)
         scales = [strength, *[strength * _MISPLACED * self.depth] * (parts - 1)]
         return unit[..., 0] * np.concatenate(scales)
-
-
-@dataclass(frozen=True)
-class _Poles:
-    """The potential 1/ρ, or one vertical derivative of it."""
-
-    derivatives: int
-    count: int = 1
-
-    def add(self, matrices: Array, radial: Radial, block: Block) -> None:
-        _add_poles(matrices, radial.power + 2 + self.derivatives, radial.harmonic, block)
-
-
-@compiled(nogil=True, fastmath=True, error_model="numpy")
-def _add_poles(matrices: Array, degree: int, harmonic: int, block: Block) -> None:
-    """∫ k^degree e^(−kz) Jₙ(ks) e^(inφ) dk."""
-    first, second = block.first, block.second
-    for i in range(block.rows.size):
-        for j in range(block.ends[i]):
-            offset = complex(first[0, i] - second[0, j], first[1, i] - second[1, j])
-            z, factor = first[2, i] + second[2, j], block.first_factors[i] * block.second_factors[j]
-            inverse = 1 / (z * z + offset.real**2 + offset.imag**2)
-            older, newer = 0.0, np.sqrt(inverse)
-            for m in range(harmonic):
-                newer *= (2 * m + 1) * inverse
-                factor *= offset
-            for m in range(harmonic, degree):
-                step = (2 * m + 1) * z * newer - (m * m - harmonic * harmonic) * older
-                older, newer = newer, step * inverse
-            matrices[block.rows[i], block.columns[j], 0] += factor.real * newer

@@ -1,6 +1,6 @@
 """Cutting a survey into tiles of equal count, and finding the points that bear on each."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,6 +45,14 @@ class Tile:
 
 # A tile, and the points around it that bear on it.
 Neighbourhood = tuple[Tile, Array]
+
+
+def owners(neighbourhoods: Sequence[Neighbourhood]) -> Array:
+    """For each point, the number of its tile."""
+    found = np.empty(sum(tile.members.size for tile, _ in neighbourhoods), dtype=int)
+    for number, (tile, _) in enumerate(neighbourhoods):
+        found[tile.members] = number
+    return found
 
 
 class SurveyMap:

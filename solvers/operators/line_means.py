@@ -1,8 +1,36 @@
-"""Undoing the smoothing that comes of averaging along a line."""
+"""Averaging along a line, and undoing the smoothing that comes of it."""
 
 import numpy as np
 
 from solvers.core.dataset import Array
+
+
+def stretches(along: Array, length: float) -> Array:
+    """Numbers a line's samples by stretches of at most that length. Sparse ones stay single."""
+    along, steps = along - along[0], np.diff(along)
+    if not steps.any():
+        return np.zeros(along.size, dtype=int)
+    if length <= 2 * (interval := np.median(steps[steps > 0])):
+        return np.arange(along.size)
+    span = along[-1] + interval
+    numbers = np.floor((along + interval / 2) / span * np.ceil(span / length))
+    return np.unique(numbers, return_inverse=True)[1]
+
+
+def group_mean(values: Array, groups: Array, weights: Array) -> Array:
+    return np.bincount(groups, weights * values) / np.bincount(groups, weights)
+
+
+def group_variance(values: Array, groups: Array, weights: Array) -> Array:
+    return group_mean((values - group_mean(values, groups, weights)[groups]) ** 2, groups, weights)
+
+
+def relative_variances(sigma: Array) -> Array:
+    """From stated standard errors, over their median. Without a usable one, a sample is typical."""
+    usable = np.isfinite(sigma) & (sigma > 0)
+    return (
+        np.where(usable, sigma / np.median(sigma[usable]), 1) ** 2 if usable.any() else 1.0 + usable
+    )
 
 
 def sharpened(means: Array, along: Array, extent: Array) -> Array:

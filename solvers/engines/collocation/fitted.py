@@ -224,7 +224,7 @@ def _checked(
 
 
 def _remedies(analysis: Analysis, check: SelfCheck, choices: Choices) -> list[Choices]:
-    """Positions come first: where they are wrong, waves along the lines fit better than any field."""
+    """Positions come first: where they are wrong, waves on the lines fit better than a field."""
     remedies = [replace(choices, position_error=choices.position_error or check.position_error)]
     doubted = check.removes_geology or check.invents_errors
     if doubted and analysis.model.noise.waves.kind.size:

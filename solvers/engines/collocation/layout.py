@@ -19,6 +19,7 @@ from solvers.estimation.resolution import finest_seen
 from solvers.model.functionals import NAMES
 from solvers.model.observations import flat_heights
 from solvers.model.tile_runs import Lists, TileRun, runs_of
+from solvers.model.tiles import owners
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -117,12 +118,10 @@ class Layout:
 
     def parts(self) -> Iterator[Part]:
         analysis, data = self._fitted.analysis, self._data
-        survey_map, owner = analysis.survey_map, np.empty(data.size, dtype=int)
+        survey_map = analysis.survey_map
         places = np.clip(survey_map.project(self._ground), survey_map.low, survey_map.high)
         tree = KDTree(places, balanced_tree=False)
-        for number, (tile, _) in enumerate(analysis.neighbourhoods):
-            owner[tile.members] = number
-        owner = owner[analysis.cells.groups]
+        owner = owners(analysis.neighbourhoods)[analysis.cells.groups]
         owned = np.split(np.argsort(owner, kind="stable"), np.bincount(owner).cumsum()[:-1])
         # The fit holds between the heights of the means, from which the originals may stray.
         means = self._fitted.thinned.averaging.means
@@ -141,17 +140,17 @@ class Layout:
                     for n, (t, _) in zip(numbers, tiles, strict=True)
                 ],
             )
-            run, aims, owners = TileRun.of(data, lists), Lists.of(targets), Lists.of(stations)
+            run, aims, theirs = TileRun.of(data, lists), Lists.of(targets), Lists.of(stations)
             yield Part(
                 run=run,
                 error_samples=self._levelled.error_samples[run.rows],
-                factors=np.array([data.local_variance[t.members].mean(axis=0) for t, _ in tiles]),
+                factors=np.array([data.factors_in(t.members) for t, _ in tiles]),
                 targets=aims,
                 target_ground=self._ground[aims.joined],
                 target_height=self.height[aims.joined],
                 target_weight=np.concatenate(weights),
-                stations=owners,
-                station_data=means.detached(owners.joined[: None if self.task.averaged else 0]),
+                stations=theirs,
+                station_data=means.detached(theirs.joined[: None if self.task.averaged else 0]),
             )
 
 

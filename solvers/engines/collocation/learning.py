@@ -25,7 +25,8 @@ from solvers.model.tiles import SurveyMap
 
 # Averaging costs a second estimation, so it has to leave at most this share of the points.
 _WORTH_AVERAGING = 0.35
-# A survey of more values is screened only once, and so many show the errors of its lines.
+# A survey of more values is screened only once, as it must be from `WORTH_SHARING` on; and so many
+# show the errors of its lines.
 _AMPLE = 16_000
 
 
@@ -97,17 +98,16 @@ def _screened(
     choices: Choices,
     journal: Journal,
 ) -> Screening:
-    def screened(*, shared: bool) -> Screening:
+    def screened() -> Screening:
         covariance, noise = tabulated(estimator.model, data, survey_map), estimator.model.noise
-        steps = journal if shared else Journal(journal.progress)
-        return screen(data, survey_map, covariance, noise, choices, steps)
+        return screen(data, survey_map, covariance, noise, choices, journal)
 
-    found = screened(shared=data.size >= _AMPLE)
+    found = screened()
     if found.sources.size or found.varies:
         # Until now the roughest patches have ruled the fit.
         estimator.refit(first := found.applied_to(data), found.sources)
         if (found.sources.size or roughness(first).max() > ROUGH) and data.size < _AMPLE:
-            found = screened(shared=False)
+            found = screened()
             estimator.refit(found.applied_to(data), found.sources)
     return found
 

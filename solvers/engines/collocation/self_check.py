@@ -83,7 +83,7 @@ def self_check(analysis: Analysis, progress: ProgressCallback) -> SelfCheck:
     def examine(tile: Tile) -> tuple[list[list[Array]], Array]:
         points = np.r_[tile.members, survey_map.halo(tile, int(scale * _HALO))]
         near, own = data.take(points), np.arange(points.size) < tile.members.size
-        factors = data.local_variance[tile.members].mean(axis=0)
+        factors = data.factors_in(tile.members)
         matrix = analysis.covariance.among(near.ground, near.sites(near.centre), factors)
         matrix, track = analysis.model.noise.add_to(matrix, near), near.track()
         blocks = [np.flatnonzero(track == each) for each in np.unique(track[own & (track >= 0)])]

@@ -4,21 +4,25 @@ The field is a sum of random layers at a ladder of depths. The potential of each
 covariance 1/distance, so that of any two channels is a derivative of it.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache, reduce
-from itertools import combinations_with_replacement, islice, product
+from itertools import islice
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array
 from solvers.core.progress import Progress, ProgressCallback
+from solvers.core.threads import map_threads
 from solvers.engines.spectral.spectra import Noise, Signal
 from solvers.engines.spectral.survey import Survey
+from solvers.estimation.components import Components, evaluate
+from solvers.estimation.likelihood import Evaluation
 from solvers.linalg.newton import damped_newton
-from solvers.operators.planar import derivatives
+from solvers.model.functionals import NAMES, Functionals
+from solvers.model.matrices import packed
+from solvers.model.poles import Poles
+from solvers.model.sites import Sites
 
 _PATCHES = 36
 _VALUES_IN_PATCH = 200
@@ -33,12 +37,16 @@ _PENALTY = 0.7
 
 @dataclass(frozen=True)
 class _Patch:
-    """Values, their channels, their covariance for each layer, and each kind of noise."""
+    """Values and their channels; and the covariances of each layer, and each channel's noises."""
 
     values: Array
     channel: Array
-    layers: Array
-    noises: Array
+    layers: Components
+    noises: Components
+
+    def evaluate(self, variances: Array) -> Evaluation:
+        nothing = np.zeros((self.values.size, self.values.size))
+        return evaluate(nothing, self.values, [self.layers, self.noises], variances)
 
 
 def fit_scattered(survey: Survey, depth: float, progress: ProgressCallback) -> tuple[Signal, Noise]:
@@ -94,75 +102,47 @@ def _choose_patches(places: Array, channels: int) -> list[Array]:
 
 
 def _patch(survey: Survey, places: Array, values: Array, members: Array, depths: Array) -> _Patch:
-    east, north = (axis[:, None] - axis for axis in places[:2])
-    up = places[2][:, None] + places[2] + 2 * depths[:, None, None]
-    derivative = _inverse_distance(east, north, up)
-    blocks: dict[tuple[int, int], Array] = {}
-    for first, second in combinations_with_replacement(range(len(values)), 2):
-        terms = product(*(derivatives(survey.channels[index]) for index in (first, second)))
-        blocks[first, second] = np.sum(
-            [
-                a * b * (-1) ** (len(other) - other.count("z")) * derivative(one + other)
-                for (a, one), (b, other) in terms
-            ],
-            axis=0,
-        )
-        blocks[second, first] = blocks[first, second].swapaxes(1, 2)
-    count = len(values)
-    layers = np.block([[blocks[row, column] for column in range(count)] for row in range(count)])
-    noises = [np.eye(members.size)]
+    channel, point = np.nonzero(np.isfinite(values))
+    codes = np.array([NAMES.index(name) for name in survey.channels])
+    sites = Sites(points=places.take(point, axis=1), kind=codes[channel], functionals=Functionals())
+    layers = Components(packed([Poles(2 * depths)], sites), *np.tril_indices(point.size))
+    line = np.full(point.size, -1)
     if survey.line is not None:
-        line = survey.line[survey.known.any(axis=0)][members]
-        together = ((line[:, None] == line) & (line >= 0)) | np.eye(line.size, dtype=bool)
-        apart = np.hypot(east, north) / survey.spacing
-        noises += [together * np.exp(-apart / length) for length in _LINE_LENGTHS]
-    known = np.flatnonzero(np.isfinite(values))
-    pick = np.ix_(known, known)
-    return _Patch(
-        values.ravel()[known],
-        known // members.size,
-        np.stack([layer[pick] for layer in layers]),
-        np.stack([np.kron(np.eye(count), kind)[pick] for kind in noises]),
+        line = survey.line[survey.known.any(axis=0)][members][point]
+    track = np.where(line >= 0, line, -1 - point)
+    first, second = np.nonzero(np.tril((track[:, None] == track) & (channel[:, None] == channel)))
+    apart = np.hypot(*(sites.points[:2, first] - sites.points[:2, second])) / survey.spacing
+    lengths = _LINE_LENGTHS[: 0 if survey.line is None else None]
+    noises = np.zeros((first.size, codes.size, 1 + lengths.size))
+    noises[range(first.size), channel[first]] = np.column_stack(
+        [first == second, np.exp(-apart[:, None] / lengths)]
     )
-
-
-def _inverse_distance(east: Array, north: Array, up: Array) -> Callable[[str], Array]:
-    """Derivatives of 1/distance along the given axes, by the recurrence of Hermite integrals."""
-    offsets, inverse_square = {"x": east, "y": north, "z": up}, 1 / (east**2 + north**2 + up**2)
-
-    @cache
-    def term(axes: str, order: int) -> Array:
-        if not axes:
-            if order == 0:
-                return np.sqrt(inverse_square)
-            return (1 - 2 * order) * inverse_square * term("", order - 1)
-        value = offsets[axes[0]] * term(axes[1:], order + 1)
-        if repeats := axes.count(axes[0]) - 1:
-            value += repeats * term(axes[2:], order + 1)
-        return value
-
-    return lambda axes: term("".join(sorted(axes)), 0)
+    noise = Components(noises.reshape(first.size, -1), first, second)
+    return _Patch(values[channel, point], channel, layers, noise)
 
 
 def _maximise(
     patches: list[_Patch], floor: Array, shallow: Array, progress: ProgressCallback
 ) -> tuple[Array, Array, Array]:
     """The strength of each layer, the noise variance of each channel, and the mix of its kinds."""
-    counts = [len(patches[0].layers), floor.size, len(patches[0].noises)]
-    cuts = np.cumsum(counts)[:-1]
-    power = floor / _LEAST_NOISE**2
-    unit = np.mean(
-        [p.layers.diagonal(0, 1, 2) @ (1 / power[p.channel]) / p.values.size for p in patches], 0
-    )
+    counts = [shallow.size, floor.size, patches[0].noises.terms.shape[1] // floor.size]
+    cuts, power = np.cumsum(counts)[:-1], floor / _LEAST_NOISE**2
+    diagonals = (p.layers.terms[p.layers.first == p.layers.second] for p in patches)
+    each = zip(patches, diagonals, strict=True)
+    unit = np.mean([(terms.T / power[p.channel]).mean(axis=1) for p, terms in each], axis=0)
     state = np.log(np.concatenate([1 / unit / counts[0], 0.05 * power, np.ones(counts[2])]))
     lowest = state - 24
     lowest[cuts[0] : cuts[1]] = np.log(floor)
     penalty = np.pad(_PENALTY * shallow, (0, state.size - shallow.size))
+    # The log of a noise's variance is that of its channel plus that of its kind.
+    layers, channels, mix = np.split(np.eye(state.size), cuts)
+    logs = np.vstack([layers, (channels[:, None] + mix).reshape(-1, state.size)])
 
     def assess(state: Array) -> tuple[float, Array, Array]:
-        parts = [_likelihood(patch, *np.split(np.exp(state), cuts)) for patch in patches]
-        cost, gradient, hessian = (reduce(np.add, terms) for terms in zip(*parts, strict=True))
-        return cost + penalty @ state, gradient + penalty, hessian
+        variances = np.exp(logs @ state)
+        seen = Evaluation.total(map_threads(lambda patch: patch.evaluate(variances), patches))
+        gradient = (seen.expected - seen.found) @ logs / 2 + penalty
+        return seen.misfit + penalty @ state, gradient, logs.T @ seen.information @ logs
 
     search = damped_newton(
         assess,
@@ -180,35 +160,3 @@ def _maximise(
             break
     strengths, variances, kinds = np.split(np.exp(reached.state), cuts)
     return strengths, variances, kinds
-
-
-def _likelihood(
-    patch: _Patch, strengths: Array, variances: Array, kinds: Array
-) -> tuple[float, Array, Array]:
-    """The negative log-likelihood, with its gradient and average information in the logarithms."""
-    scale = variances[patch.channel]
-    noise = np.tensordot(kinds, patch.noises, 1) * scale
-    covariance = np.tensordot(strengths, patch.layers, 1) + noise
-    factor, failed = linalg.lapack.dpotrf(covariance, lower=True)
-    if failed:
-        return np.inf, np.zeros(()), np.zeros(())
-    lower = linalg.lapack.dpotri(factor, lower=True)[0]
-    inverse = lower + np.tril(lower, -1).T
-    weights = inverse @ patch.values
-    member = patch.channel == np.arange(variances.size)[:, None]
-    images = np.vstack(
-        [
-            strengths[:, None] * (patch.layers @ weights),
-            member * (noise @ weights),
-            kinds[:, None] * scale * (patch.noises @ weights),
-        ]
-    )
-    traces = np.concatenate(
-        [
-            strengths * np.tensordot(patch.layers, inverse),
-            member @ np.sum(inverse * noise, axis=1),
-            kinds * np.tensordot(patch.noises, inverse * scale),
-        ]
-    )
-    cost = np.log(factor.diagonal()).sum() + patch.values @ weights / 2
-    return cost, (traces - images @ weights) / 2, images @ inverse @ images.T / 2
