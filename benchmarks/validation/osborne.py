@@ -39,7 +39,7 @@ def squares() -> Iterator[tuple[str, Dataset]]:
         yield name, flat.select(_from_centre(flat) < _SIDE / 2)
 
 
-def split(square: Dataset) -> tuple[Dataset, Dataset]:
+def split(square: Dataset, side: float = _SIDE) -> tuple[Dataset, Dataset]:
     """Without every fifth east-west line; and those lines, clear of the square's border."""
     traverses = [
         points
@@ -49,7 +49,7 @@ def split(square: Dataset) -> tuple[Dataset, Dataset]:
     traverses.sort(key=lambda points: square.north[points].mean())
     withheld = np.zeros(square.size, dtype=bool)
     withheld[np.concatenate(traverses[2::_ONE_IN])] = True
-    inner = _from_centre(square) < _SIDE / 2 - _BORDER
+    inner = _from_centre(square) < side / 2 - _BORDER
     return square.select(~withheld), square.select(withheld & inner)
 
 

@@ -37,9 +37,10 @@ from solvers.model.tiles import SurveyMap
 _SUPPLE, _STIFF = 1.6, 0.26
 _ROUGHLY, _FAIRLY, _CLOSELY = 3.0, 0.5, 0.1
 _ROUNDS, _MOST_PEAKS = 5, 3
-# The log-likelihood that a layer, a lineation, a peak, coloured noise and a cut-off must gain.
-_LEAST_LAYER_GAIN = 4.0
-_LEAST_STRIKE_GAIN, _LEAST_PEAK_GAIN, _LEAST_COLOUR_GAIN, _LEAST_CUT_OFF_GAIN = 12.0, 7.0, 5.0, 2.5
+# The log-likelihood that a layer, a peak, coloured noise and a cut-off must gain.
+_LEAST_LAYER_GAIN, _LEAST_PEAK_GAIN, _LEAST_COLOUR_GAIN, _LEAST_CUT_OFF_GAIN = 4.0, 7.0, 5.0, 2.5
+# And a lineation, or whatever else changes the field far from the data.
+_FIRM_GAIN = 12.0
 # Where a cut-off is looked for, in units of the highest wavenumber seen.
 _CUT_OFFS = np.geomspace(0.7, 1.8, 17)
 
@@ -102,7 +103,7 @@ class Estimator:
             self._try_lineation()
         if self._try_oscillations() and self.fit.prior.layers:
             # The lineation may have stood in for them.
-            self._try_simpler(isotropic.with_noise(self.fit.model.noise), _LEAST_STRIKE_GAIN)
+            self._try_simpler(isotropic.with_noise(self.fit.model.noise), _FIRM_GAIN)
         # The top layer is mostly waves too short to be seen, which continuation amplifies.
         while self.fit.prior.layers > 1:
             if not self._try_simpler(self.fit.without_top_layer(), _LEAST_LAYER_GAIN):
@@ -143,8 +144,8 @@ class Estimator:
             patch.expect(self.fit.prior.noise)
         self._descend(_FAIRLY)
         if np.isfinite(self.fit.cut_off) and (sources.size or rough.any()):
-            # Such features may hold the shorter waves that the first patches lacked.
-            self._try_simpler(replace(self.fit, cut_off=np.inf), _LEAST_CUT_OFF_GAIN)
+            # A cut-off makes such features ring, so beside them it must be borne out firmly.
+            self._try_simpler(replace(self.fit, cut_off=np.inf), _FIRM_GAIN)
         self._try_white()
 
     def fix_line_errors(self, evidence: LineEvidence) -> None:
@@ -201,7 +202,7 @@ class Estimator:
             self._descend(_FAIRLY)
             if self.fit.misfit > last - _ROUGHLY:
                 break
-        if self.fit.misfit > before.misfit - _LEAST_STRIKE_GAIN:
+        if self.fit.misfit > before.misfit - _FIRM_GAIN:
             self._adopt(before)
         elif self._set_outliers_aside():
             self._descend(_FAIRLY)
@@ -253,7 +254,7 @@ class Estimator:
     def _try_cut_off_for_lineation(self, isotropic: Fit) -> None:
         """The layers cannot end abruptly, so the two exclude each other."""
         lineated, patches, members = self.fit, self._patches, self._members
-        cost = _LEAST_STRIKE_GAIN + _LEAST_LAYER_GAIN * lineated.prior.layers
+        cost = _FIRM_GAIN + _LEAST_LAYER_GAIN * lineated.prior.layers
         plain = isotropic.with_noise(lineated.model.noise).without(lineated.dropped)
         self._adopt(replace(plain, prior=replace(plain.prior, bend=_STIFF)))
         self._descend(_FAIRLY)

@@ -16,6 +16,7 @@ from solvers.linalg.newton import damped_newton
 from solvers.model.lineation import Lineation
 from solvers.model.noise import Kind, Noise
 from solvers.model.signal import Signal
+from solvers.model.sources import Sources
 from solvers.model.spectrum import Spectrum
 
 # The least white noise, as a share of the data's variance: it covers the tables' own error.
@@ -29,6 +30,9 @@ _MOST_STEPS, _LONGEST_STEP = 40, 4.0
 class Model:
     signal: Signal
     noise: Noise
+
+    def with_sources(self, sources: Sources) -> Self:
+        return replace(self, signal=replace(self.signal, sources=sources))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

@@ -15,11 +15,12 @@ from solvers.core.journal import Journal, Work
 from solvers.core.stages import Bundle
 from solvers.estimation.choices import Choices
 from solvers.estimation.departures import Departures
+from solvers.estimation.fit import LEAST_NOISE
 from solvers.estimation.patches import crowding
 from solvers.linalg.cholesky import factorize, invert, mirrored
 from solvers.model.matrices import among
 from solvers.model.noise import SAMPLED, Noise
-from solvers.model.observations import Observations
+from solvers.model.observations import Observations, robust_variance
 from solvers.model.signal import SCALES, Covariance
 from solvers.model.sources import Sources
 from solvers.model.tile_runs import WORTH_SHARING, TileRun, runs_of
@@ -84,11 +85,15 @@ class Screening:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Task:
-    """Sources are sought under `lowest`, unless that is NaN."""
+    """Sources are sought under `lowest`, unless that is NaN, beside those of the covariance.
+
+    `least_noise` bounds the factor on the noise: the tables err however quiet the place.
+    """
 
     covariance: Covariance
     noise: Noise
     lowest: float
+    least_noise: float
     local: bool
     robust: bool
 
@@ -119,7 +124,9 @@ def screen(
 
     # Values whose own places are in doubt cannot place a source.
     lowest = choices.lowest if choices.local and not choices.position_error else np.nan
+    least = LEAST_NOISE * np.array([robust_variance(each.value) for each in data.each_series()])
     task = _Task(
+        least_noise=min(float(np.max(least / noise.sampled)), 1.0),
         covariance=covariance,
         noise=noise,
         lowest=lowest,
@@ -127,7 +134,7 @@ def screen(
         robust=choices.robust,
     )
     outlier_variance, shares = np.zeros(data.size), np.zeros((2, data.size))
-    pull, information, sources = [], [], []
+    pull, information, sources = [], [], [covariance.signal.sources]
     outputs = journal.share(
         SCREENING, task, map(part_of, runs), len(runs), large=data.size >= WORTH_SHARING
     )
@@ -147,6 +154,7 @@ def screen(
         factors = _smoothed(logs, tiles, survey_map.places)
     if choices.local and (of_lines := _noise_of_lines(data.line, shares)) is not None:
         factors[:, -1] = np.where(data.line >= 0, of_lines, factors[:, -1])
+    factors[:, -1] = np.maximum(factors[:, -1], task.least_noise)
     return Screening(
         outlier_variance=outlier_variance, factors=factors, sources=Sources.joined(sources)
     )
@@ -200,8 +208,8 @@ class _TileModel:
         self._parts = np.array([*signal, own])
         for part in self._parts:
             mirrored(part)
-        plane = covariance.signal.design(self._sites, data.centre)
-        self._rest = noise.take(~white).add_to(plane @ plane.T, data)
+        known = covariance.signal.near(data.ground).design(self._sites, data.centre)
+        self._rest = noise.take(~white).add_to(known @ known.T, data)
 
     def fit(self, logs: Array, lowest: float | None) -> _Finding:
         """By Newton's method from these logs of the factors.
@@ -237,8 +245,12 @@ class _TileModel:
                 np.log(root.diagonal()).sum() + (weights @ data.value + logs @ vague @ logs) / 2
             )
             logs = logs + step / max(np.abs(step).max() / _LONGEST_STEP, 1)
+            logs[-1] = max(logs[-1], np.log(self._task.least_noise))
             if gain < len(parts) / 2 or not self._task.local:
                 break
+        else:
+            # Far from its top the likelihood is no parabola, so the place reached must serve.
+            pull = (information + vague) @ logs
         misfit += _DEPARTURE_COST * (np.count_nonzero(outlier_variance) + sources.size)
         misfit -= min(gain, len(parts))
         freedom = np.einsum("ij,ij->i", parts[-1], inverse)

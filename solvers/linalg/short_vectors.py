@@ -4,6 +4,7 @@ Numba gives a loop to the processor's vector units only if it is long. These nam
 outright, and LLVM splits them to suit the machine. Arrays are flat, and no index is checked.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 from llvmlite import ir
@@ -14,9 +15,11 @@ from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 
 _LANES, _FUSED = 8, ("contract",)
+# Callers leave out the first argument of each, which is Numba's own.
+_intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic(prefer_literal=True)
 
 
-@intrinsic(prefer_literal=True)
+@_intrinsic
 def polynomial(typing: Any, flat: Any, start: Any, terms: Any, x: Any, y: Any) -> Any:
     """From `terms` rows of as many coefficients at `flat[start:]`; `terms` is a constant 2ⁿ.
 
@@ -51,7 +54,7 @@ def add_multiple(out: Array, at: int, factor: float, source: Array, start: int, 
         out[at + offset] += factor * source[start + offset]
 
 
-@intrinsic
+@_intrinsic
 def _add_lanes(typing: Any, out: Any, at: Any, factor: Any, source: Any, start: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         out, source = (

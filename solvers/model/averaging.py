@@ -108,12 +108,9 @@ def average_along_lines(
 def widest_cells(
     data: Observations, places: Array, signal: Signal, noise: Noise
 ) -> tuple[Array, Array]:
-    """Groups and weights for means over the widest squares that the noise allows.
-
-    The points over a source stay apart.
-    """
+    """Groups and weights for means over the widest squares that the noise allows."""
     spectrum = signal.isotropic()
-    free = (data.first_node < 0) & ~signal.sources.lie_under(data.ground)
+    free, of_sources = data.first_node < 0, signal.sources.curvature(data.ground)
     weights = 1 / (data.relative_variance + data.outlier_variance / noise.sampled[data.series])
     cell, k = np.arange(data.size), spectrum.wavenumbers
     for series, variance in enumerate(noise.sampled):
@@ -123,7 +120,8 @@ def widest_cells(
         power = spectrum.at(np.quantile(data.height[points], 0.1)) * data.layout.functional(
             series
         ).power(k)
-        allowed = _TOLERATED * variance / (power @ k**4)
+        squared_curvature = power @ k**4 + _of_waves(data, noise, series)
+        allowed = _TOLERATED * variance / squared_curvature
         # The side at which evenly spread points would just use up the tolerance.
         side = 0.9 * (576 * allowed * np.median(spacings(places[points])) ** 2) ** (1 / 6)
         for width in side * 2.0 ** np.arange(1, -4, -1):
@@ -131,9 +129,8 @@ def widest_cells(
             first, groups = distinct_rows(keys)
             offsets = np.column_stack([places[points], np.sqrt(2) * data.height[points]]).T
             scatter = sum(group_variance(axis, groups, weights[points]) for axis in offsets)
-            error = (scatter / 4) ** 2 * group_mean(
-                data.local_variance[points, 0], groups, weights[points]
-            )
+            local = data.local_variance[points, 0] + of_sources[points] ** 2 / squared_curvature
+            error = (scatter / 4) ** 2 * group_mean(local, groups, weights[points])
             merged = (error * np.bincount(groups, weights[points]) <= allowed)[groups]
             cell[points[merged]] = points[first[groups[merged]]]
             if not (points := points[~merged]).size:
@@ -152,6 +149,18 @@ def distinct_rows(keys: Array) -> tuple[Array, Array]:
     groups = np.empty(order.size, dtype=int)
     groups[order] = fresh.cumsum() - 1
     return order[fresh], groups
+
+
+def _of_waves(data: Observations, noise: Noise, series: int) -> float:
+    """The squared curvature of the waves along the lines, which may yet turn out to be field."""
+    waves = noise.waves.take(noise.waves.series == series)
+    if not waves.kind.size:
+        return 0.0
+    line = max((points for points in data.lines() if data.series[points[0]] == series), key=len)
+    speed = np.linalg.norm(np.diff(data.ground[line], axis=0), axis=1).sum() / np.ptp(
+        data.along[line]
+    )
+    return float(waves.variance @ (2 * np.pi * waves.frequency / max(speed, 1e-9)) ** 4)
 
 
 def _spikes(values: Array) -> Array:

@@ -13,6 +13,7 @@ from typing import Self
 import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
+from scipy.signal import hilbert
 from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array, Dataset
@@ -184,7 +185,9 @@ class Observations:
         for points in (points for points in self.lines() if points.size > 2):
             steps = np.linalg.norm(np.diff(self.ground[points], axis=0), axis=1)
             slopes = np.diff(self.value[points]) / np.maximum(steps, np.median(steps) / 2 + 1e-9)
-            squared_slope[points] = gaussian_filter1d(np.r_[slopes, slopes[-1]] ** 2, _SLOPE_SPAN)
+            # Where the slope is nil, at a peak, the vertical gradient is greatest.
+            both = np.abs(hilbert(np.r_[slopes, 0, -slopes[::-1]], 4 * points.size))[: points.size]
+            squared_slope[points] = gaussian_filter1d(both**2, _SLOPE_SPAN)
         return replace(self, position_variance=deviation**2 * squared_slope)
 
     def track(self) -> Array:

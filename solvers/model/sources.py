@@ -60,17 +60,13 @@ class Sources:
         effect = self.deviation * (self.depth / np.hypot(self.depth, distance)) ** 3
         return self.take(np.sort(np.argsort(-effect)[:_MOST_AT_ONCE]))
 
-    def lie_under(self, ground: Array) -> Array:
-        """Marks the positions that have a source within its own depth and a half."""
-        found = np.zeros(len(ground), dtype=bool)
-        if self.size:
-            tree = KDTree(ground, balanced_tree=False)
-            found[
-                np.concatenate([[], *tree.query_ball_point(self.ground, 1.5 * self.depth)]).astype(
-                    int
-                )
-            ] = True
-        return found
+    def curvature(self, ground: Array) -> Array:
+        """Roughly, that of their anomaly at these positions, from the nearest few."""
+        if not self.size:
+            return np.zeros(len(ground))
+        distance, near = KDTree(self.ground).query(ground, range(1, min(self.size, 4) + 1))
+        depth = self.depth[near]
+        return (6 * self.deviation[near] * depth**3 / np.hypot(depth, distance) ** 5).sum(axis=1)
 
     def design(self, sites: Sites, centre: Array, *, parts: int = len(_PARTS)) -> Array:
         """Columns whose sum, with independent weights of variance 1, has their covariance."""

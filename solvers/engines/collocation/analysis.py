@@ -63,13 +63,13 @@ class Analysis:
 
 def analyse(values: Observations, choices: Choices, journal: Journal) -> Analysis:
     data, survey_map, name = values, SurveyMap(values.ground), step_name(values, choices)
-    learnt = learn(data, survey_map, choices, journal, name, may_average=True)
+    learnt = learn(data, survey_map, choices, journal, name)
     outliers = learnt.screening.outlier_variance > 0
     if learnt.cells.size:
         cells = average(values, learnt.cells, learnt.weights)
         data, survey_map = cells.means, SurveyMap(cells.means.ground)
         name += _digest(learnt.cells.tobytes() + learnt.weights.tobytes())
-        learnt = learn(data, survey_map, choices, journal, name, may_average=False)
+        learnt = learn(data, survey_map, choices, journal, name, crowded=learnt)
         outliers |= worst_members(values, cells, learnt.screening.outlier_variance > 0)
     else:
         cells = Averaging.of_each_alone(values)

@@ -13,11 +13,11 @@ from solvers.engines.collocation.self_check import SelfCheck
 from solvers.engines.collocation.system import Covariances
 from solvers.estimation.first_guess import leading_series
 from solvers.estimation.resolution import finest_seen, noise_density, passed_share
-from solvers.model.functionals import NAMES, Functional, Radial
+from solvers.model.functionals import NAMES, Radial
 from solvers.model.noise import Kind, Noise, line_sampling
 from solvers.model.observations import Layout, Observations
 from solvers.model.signal import Signal
-from solvers.model.sites import flatten
+from solvers.model.sites import Sites, flatten
 
 _WIDEST_SPACING = 125e3
 _SAMPLE, _BINS, _FEWEST_PAIRS = 1500, 24, 10
@@ -125,11 +125,14 @@ def summarize(
     recovered = target.at(height) * within * (signal.wavenumbers < finest)
     ours = data.take(data.series == (leading := leading_series(data)))
     power = layout.functional(leading).power(k)
-    wanted = [layout.functionals[code] for code in codes]
 
-    def counted(functional: Functional) -> Array:
+    def deviation(of: Signal, level: float, code: int) -> float:
         """Waves longer than the survey count where the standard errors hold them too."""
-        return within | (not functional.holds_plane and not relative.any())
+        functional, some = layout.functionals[code], data.ground[:: 1 + data.size // _SAMPLE]
+        counted = within | (not functional.holds_plane and not relative.any())
+        sites = Sites.about(data.centre, some, np.full(len(some), level), code, layout.functionals)
+        sources = of.near(some).sources.design(sites, data.centre, parts=1)
+        return np.sqrt(of.at(level, functional) @ counted + np.sum(sources**2) / len(some))
 
     is_reference = fitted.original.quantity == layout.functionals.reference
     return Findings(
@@ -161,8 +164,8 @@ def summarize(
         finest=finest if signal.lineation.depths.size else unseen,
         cut_off=analysis.cut_off,
         lineated=recovered[k.size :].sum() / max(recovered.sum(), 1e-300),
-        data_signal=np.sqrt([signal.at(flown, each) @ counted(each) for each in wanted]),
-        target_signal=np.sqrt([target.at(height, each) @ counted(each) for each in wanted]),
+        data_signal=np.array([deviation(signal, flown, code) for code in codes]),
+        target_signal=np.array([deviation(target, height, code) for code in codes]),
         unseen_growth=np.exp(min(growth[1] - growth[0], 100)),
         curved=fitted.dataset.geographic and _WIDEST_SPACING < fitted.spacing < np.inf,
         leading=leading,

@@ -21,6 +21,7 @@ from solvers.engines.collocation.terrain import follows_terrain, lie_on_ground
 from solvers.engines.collocation.thinning import Thinned, thin
 from solvers.estimation.choices import Choices
 from solvers.estimation.levelling import level
+from solvers.model.diagonal import TiedDiagonal, tuv_noise
 from solvers.model.functionals import NAMES
 from solvers.model.noise import SAMPLED, Kind, Noise, line_sampling
 from solvers.model.observations import Observations, flat_heights, observe
@@ -50,12 +51,14 @@ class Levelled:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Fitted:
     """Attributes:
+    dataset: With its diagonal untied.
     original, rows: The observations less the trend, and their rows in the dataset.
     wanted: The indices of the targets that the data cover.
     choices: As the self-check has left them.
     """
 
     dataset: Dataset
+    diagonal: TiedDiagonal
     target: Dataset
     settings: Settings
     quantities: tuple[str, ...]
@@ -73,7 +76,8 @@ class Fitted:
     @classmethod
     def of(cls, dataset: Dataset, target: Dataset, settings: Settings, journal: Journal) -> Self:
         journal.progress(Progress("Preparing the data"))
-        quantities = predicted(dataset, target)
+        quantities, diagonal = predicted(dataset, target), TiedDiagonal.of(dataset)
+        dataset = diagonal.untied(dataset)
         functionals = functionals_for(dataset, settings)
         # A plane says nothing of the other quantities.
         alone = {*quantities, *dataset.field_channels} == {
@@ -97,7 +101,7 @@ class Fitted:
         on_ground &= (only_gravity := quantities == ("gravity",) and reference in dataset.channels)
         choices = Choices(
             lowest=float(height.min()),
-            noise=settings.noise,
+            noise=tuv_noise(dict(settings.noise)) if diagonal.rows.any() else settings.noise,
             signal=settings.signal,
             local=not settings.signal,
             robust=settings.robust,
@@ -111,6 +115,7 @@ class Fitted:
             analysis, check, choices = _checked(thinned.averaging.means, choices, journal)
         return cls(
             dataset=dataset,
+            diagonal=diagonal,
             target=target,
             settings=settings,
             quantities=quantities,
@@ -158,7 +163,8 @@ class Fitted:
         self, journal: Journal, other: Dataset | None = None, datum: Datum | None = None
     ) -> Levelled:
         """The survey's own values; or those of another dataset at its points, on a given datum."""
-        analysis, lines, dataset = self.analysis, self.thinned.averaging, other or self.dataset
+        analysis, lines = self.analysis, self.thinned.averaging
+        dataset = self.diagonal.untied(other) if other else self.dataset
         noise, trend, original = analysis.model.noise, self.trend.fitted(dataset), self.original
         values = observe(
             trend.removed_from(dataset), dataset.field_channels, original.layout.functionals

@@ -1,6 +1,6 @@
 """The costly part of a fit, which another target or another quantity can mostly use again."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -21,6 +21,7 @@ from solvers.model.averaging import widest_cells
 from solvers.model.functionals import NAMES
 from solvers.model.noise import Kind
 from solvers.model.observations import Observations
+from solvers.model.sources import Sources
 from solvers.model.tiles import SurveyMap
 
 # Averaging costs a second estimation, so it has to leave at most this share of the points.
@@ -54,19 +55,20 @@ def learn(
     choices: Choices,
     journal: Journal,
     name: str,
-    *,
-    may_average: bool,
+    crowded: Learnt | None = None,
 ) -> Learnt:
+    """`crowded` is what was learnt from the values of which the data are means, if they are."""
     lowest = min(choices.lowest, data.height.max())
+    # Means are too coarse to find these again.
+    known = crowded.screening.sources if crowded else Sources()
 
     def afresh() -> Learnt:
         estimator = Estimator(data, survey_map, choices, journal.progress)
         estimator.estimate(journal, f"{name}.estimate")
-        screening = _screened(data, survey_map, estimator, choices, journal)
-        found, model = screening.applied_to(data), estimator.model
-        model = replace(model, signal=replace(model.signal, sources=screening.sources))
+        screening = _screened(data, survey_map, estimator, known, choices, journal)
+        found, model = screening.applied_to(data), estimator.model.with_sources(screening.sources)
         wide = solved_widely(model.noise, data)
-        cells, weights = _cells(found, survey_map, model) if may_average else np.zeros((2, 0))
+        cells, weights = np.zeros((2, 0)) if crowded else _cells(found, survey_map, model)
         if not cells.size and (model.noise.kind[wide] != Kind.OFFSET).any():
             estimator.fix_line_errors(_line_evidence(found, survey_map, model, journal.progress))
         held = np.array([choices.noise.get(NAMES[code], np.nan) for code in data.layout.quantity])
@@ -95,19 +97,22 @@ def _screened(
     data: Observations,
     survey_map: SurveyMap,
     estimator: Estimator,
+    known: Sources,
     choices: Choices,
     journal: Journal,
 ) -> Screening:
-    def screened() -> Screening:
-        covariance, noise = tabulated(estimator.model, data, survey_map), estimator.model.noise
-        return screen(data, survey_map, covariance, noise, choices, journal)
+    def screened(known: Sources) -> Screening:
+        model = estimator.model.with_sources(known)
+        covariance = tabulated(model, data, survey_map)
+        return screen(data, survey_map, covariance, model.noise, choices, journal)
 
-    found = screened()
+    found = screened(known)
     if found.sources.size or found.varies:
         # Until now the roughest patches have ruled the fit.
         estimator.refit(first := found.applied_to(data), found.sources)
         if (found.sources.size or roughness(first).max() > ROUGH) and data.size < _AMPLE:
-            found = screened()
+            # The spectrum has given up what those sources explain, so they stay.
+            found = screened(found.sources)
             estimator.refit(found.applied_to(data), found.sources)
     return found
 

@@ -9,19 +9,23 @@ from solvers.engines.collocation import remarks
 from solvers.engines.collocation.charts import charts, series_names
 from solvers.engines.collocation.findings import Findings
 from solvers.model.averaging import spread_along_lines
+from solvers.model.diagonal import TiedDiagonal
 from solvers.model.functionals import NAMES
 from solvers.model.noise import WAVES, Kind
 from solvers.model.observations import Observations, observe
+
+_TIED = "The diagonal was made to sum to zero, so txx and tyy count as one measurement, tuv."
 
 
 def report(dataset: Dataset, values: Dataset, fitted: Array, findings: Findings) -> Result:
     """`fitted` is the signal at the means along the lines."""
     found, main = findings.values, NAMES[findings.quantities[0]]
-    original, rows = observe(dataset, dataset.field_channels, findings.layout.functionals)
+    untied = (diagonal := TiedDiagonal.of(dataset)).untied(dataset)
+    original, rows = observe(untied, untied.field_channels, findings.layout.functionals)
     fitted = spread_along_lines(fitted, found.groups, found.mean_along, original)
     residual = original.value - found.trend - found.systematic - fitted
     leading = (original.series == findings.leading) & ~found.outliers
-    unit = dataset.unit(NAMES[findings.layout.quantity[findings.leading]])
+    unit = untied.unit(NAMES[findings.layout.quantity[findings.leading]])
     outcome, reason = remarks.verdict(findings)
     diagnostics = {
         "self_check": Diagnostic("Self-check", outcome),
@@ -41,8 +45,10 @@ def report(dataset: Dataset, values: Dataset, fitted: Array, findings: Findings)
             "RMS residual, without outliers", float(np.sqrt(np.mean(residual[leading] ** 2))), unit
         ),
         "outliers": Diagnostic("Outliers", int(found.outliers.sum())),
-        **_series_figures(findings, dataset),
+        **_series_figures(findings, untied),
     }
+    if diagonal.rows.any():
+        diagnostics |= _tied_noise(diagnostics)
     if findings.signal.lineation.depths.size:
         diagnostics["strike"] = Diagnostic(
             "Strike, clockwise from grid north", findings.signal.lineation.strike, "°"
@@ -61,17 +67,37 @@ def report(dataset: Dataset, values: Dataset, fitted: Array, findings: Findings)
         iterations=findings.gains.size,
         history={"Gain in log-likelihood still expected": findings.gains},
         diagnostics=diagnostics,
-        layers=_layers(dataset, original, rows, residual, findings),
+        layers=_layers(dataset, diagonal, original, rows, residual, findings),
         charts=charts(findings),
-        notes=tuple(remarks.notes(findings, original)),
+        notes=(*remarks.notes(findings, original), *[_TIED] * bool(diagonal.rows.any())),
         warnings=tuple(remarks.warnings(findings, original, values)),
     )
 
 
+def _tied_noise(figures: dict[str, Diagnostic]) -> dict[str, Diagnostic]:
+    """That of txx and tyy, from that of tuv and tzz."""
+    found = {}
+    for key in (key for key in figures if key.startswith("noise") and key.endswith("_tuv")):
+        if (tzz := figures.get(key.replace("tuv", "tzz"))) is None:
+            continue
+        for name in ("txx", "tyy"):
+            tuv = figures[key]
+            size = float(np.hypot(float(tuv.value), float(tzz.value) / 2))
+            found[key.replace("tuv", name)] = Diagnostic(
+                tuv.label.replace("tuv", name), size, tuv.unit
+            )
+    return found | figures
+
+
 def _layers(
-    dataset: Dataset, original: Observations, rows: Array, residual: Array, findings: Findings
+    dataset: Dataset,
+    diagonal: TiedDiagonal,
+    original: Observations,
+    rows: Array,
+    residual: Array,
+    findings: Findings,
 ) -> dict[str, Layer]:
-    def laid_out(values: Array) -> Dataset:
+    def laid_out(values: Array, *, deviations: bool = False) -> Dataset:
         channels = {}
         for code in np.unique(original.quantity):
             ours, whole = original.quantity == code, np.full(dataset.size, np.nan)
@@ -79,7 +105,7 @@ def _layers(
                 code, original.height[ours]
             )
             channels[NAMES[code]] = whole
-        return dataset.with_channels(channels)
+        return dataset.with_channels(diagonal.tied(channels, dataset, deviations=deviations))
 
     found = findings.values
     layers = {
@@ -126,7 +152,7 @@ def _layers(
         )
         layers["noise"] = Layer(
             title="Noise",
-            data=laid_out(deviation),
+            data=laid_out(deviation, deviations=True),
             caption="Its standard deviation, which differs between lines or between places.",
         )
     return layers

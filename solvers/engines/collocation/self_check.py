@@ -25,7 +25,7 @@ _MARGIN = 1.5
 # A misfit counts up to so many standard errors, so that a few cannot decide.
 _CAP = 4.0
 # Errors of position that are tried, in metres, and the share of the misfit that one must save.
-_POSITION_ERRORS, _LEAST_GAIN = (2.0, 6.0), 0.05
+_POSITION_ERRORS, _LEAST_GAIN = (2.0, 6.0, 18.0), 0.05
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,6 +13,7 @@ from solvers.core.stages import FOR_TARGET, Bundle
 from solvers.engines.collocation.fitted import Fitted
 from solvers.engines.collocation.request import predicted
 from solvers.engines.collocation.system import Covariances
+from solvers.model.diagonal import TiedDiagonal
 from solvers.model.functionals import NAMES, Functionals
 from solvers.model.lineation import LAYER_ORDER
 from solvers.model.noise import SAMPLED, Kind, Noise
@@ -57,6 +58,12 @@ def simulate(
     """
     fit = unpack(SurveyModel, FOR_TARGET, model)
     data, rows = observe(dataset, dataset.field_channels, fit.functionals)
+    # A model from release 0.2.0 has a series for each component, tied or not.
+    untied = len(data.layout.series) != fit.filter_shape.size
+    diagonal = TiedDiagonal(TiedDiagonal.of(dataset).rows & untied)
+    if untied:
+        seen = diagonal.untied(dataset)
+        data, rows = observe(seen, seen.field_channels, fit.functionals)
     field = _Field(fit, data.centre, random)
     signal, noise = field.at(data.ground, data.height, data.quantity), np.zeros(data.size)
     white = random.normal(size=data.size)
@@ -77,8 +84,8 @@ def simulate(
         truth[name] = np.full(target.size, np.nan)
         truth[name][wanted] = field.at(ground, height, np.full(height.size, NAMES.index(name)))
     return (
-        _laid_out(dataset, data, rows, signal),
-        _laid_out(dataset, data, rows, noise),
+        _laid_out(dataset, diagonal, data, rows, signal),
+        _laid_out(dataset, diagonal, data, rows, noise),
         target.with_channels(truth),
     )
 
@@ -152,9 +159,11 @@ def _line_errors(noise: Noise, along: Array, random: np.random.Generator) -> Arr
     return errors
 
 
-def _laid_out(dataset: Dataset, data: Observations, rows: Array, values: Array) -> Dataset:
-    channels = {name: np.full(dataset.size, np.nan) for name in dataset.field_channels}
+def _laid_out(
+    dataset: Dataset, diagonal: TiedDiagonal, data: Observations, rows: Array, values: Array
+) -> Dataset:
+    channels = {name: np.full(dataset.size, np.nan) for name in {*dataset.field_channels, "tuv"}}
     for name, channel in channels.items():
         ours = data.quantity == NAMES.index(name)
         channel[rows[ours]] = values[ours]
-    return dataset.with_channels({**dataset.channels, **channels})
+    return dataset.with_channels({**dataset.channels, **diagonal.tied(channels, dataset)})

@@ -142,7 +142,7 @@ def _maximise(
         variances = np.exp(logs @ state)
         seen = Evaluation.total(map_threads(lambda patch: patch.evaluate(variances), patches))
         gradient = (seen.expected - seen.found) @ logs / 2 + penalty
-        return seen.misfit + penalty @ state, gradient, logs.T @ seen.information @ logs
+        return seen.misfit + float(penalty @ state), gradient, logs.T @ seen.information @ logs
 
     search = damped_newton(
         assess,

@@ -12,8 +12,9 @@ from solvers.core.result import Layer
 from solvers.core.target import resolve_target
 from solvers.engines.spectral.design import Task
 from solvers.engines.spectral.settings import tie_points
-from solvers.engines.spectral.survey import DIAGONAL, has_tensor
+from solvers.engines.spectral.survey import has_tensor
 from solvers.engines.spectral.targets import Reader, Targets
+from solvers.model.diagonal import DIAGONAL
 from solvers.operators.planar_sampling import Places, read_field
 
 _DERIVATIVES = {"tx": "mGal", "ty": "mGal", "txzz": "E/km", "tyzz": "E/km", "tzzz": "E/km"}

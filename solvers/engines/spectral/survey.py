@@ -11,12 +11,12 @@ from solvers.core.geometry import local_plane, metres_per_unit, steps_in_metres,
 from solvers.core.quantities import QUANTITIES
 from solvers.engines.spectral.background import Background, find_background
 from solvers.model.blocks import group_samples
+from solvers.model.diagonal import DIAGONAL, is_tied
 
 _LEAST_SIDE = 4
 _LEAST_VALUES = 16
 # Heights that differ by less than this part of a grid's step count as one level.
 _LEVEL_TOLERANCE = 1e-5
-DIAGONAL = ("txx", "tyy", "tzz")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -154,14 +154,11 @@ def plane_axes(positions: Dataset, origin: Dataset) -> tuple[Array, Array]:
 
 
 def _independent(columns: dict[str, Array]) -> dict[str, Array]:
-    """Replace txx and tyy by tuv if the trace is far smaller than separate noises would make it."""
+    """With tuv in place of txx and tyy, if the diagonal is tied."""
     if not all(name in columns for name in DIAGONAL):
         return columns
     txx, tyy, tzz = (columns[name] for name in DIAGONAL)
-    trace, rough = txx + tyy + tzz, np.diff(tzz, 3) / np.sqrt(20)
-    if not np.isfinite(trace).any() or not np.isfinite(rough).any():
-        return columns
-    if np.nanstd(trace) > 0.2 * np.nanmedian(np.abs(rough)):
+    if not is_tied(txx, tyy, tzz):
         return columns
     kept = {name: values for name, values in columns.items() if name not in ("txx", "tyy")}
     return {**kept, "tuv": (txx - tyy) / 2}

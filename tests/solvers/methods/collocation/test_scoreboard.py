@@ -20,6 +20,8 @@ def test_the_goal_is_met_with_errors_that_are_covered_and_no_alarm(name):
         bound = NOT_MET.get(name, each.goal.most) if each is scores[0] else each.goal.most
         assert each.error <= bound
         assert each.within > 0.85
+    # On the few long waves of a geoid, or of the field at the pole, all or nothing is covered.
+    assert scores[0].within <= 0.99 or name == "quasigeoid"
     assert result.diagnostics["self_check"].value == "passed"
     # A geoid without a model is rightly told that it lacks the long waves.
     assert set(result.warning_codes) <= ({"long-waves-missing"} if name == "quasigeoid" else set())
@@ -48,8 +50,8 @@ def test_the_alps_come_out_alike_from_the_whole_of_auvergne_and_from_a_cut():
     assert abs(whole - cut) < 4
 
 
-def test_a_plainer_model_that_predicts_far_worse_is_not_fallen_back_on():
-    """Here one with no waves in its noise gives the lines biases of 250 nT."""
+def test_real_lines_with_errors_of_position_keep_their_waves_and_their_geology():
+    """Without waves in the noise, the lines here get biases of 250 nT."""
     reference_file("field/osborne-magnetic.csv.gz")
     data, withheld = osborne.split(dict(osborne.squares())["North-east"])
     error = solve(data, at=withheld).values.channels["magnetic"] - withheld.channels["magnetic"]

@@ -5,6 +5,7 @@ import pytest
 
 from solvers import Dataset, LineFilter, PointMasses, combine, solve
 from solvers.core.threads import thread_count
+from solvers.model.diagonal import DIAGONAL, TiedDiagonal
 from solvers.problem import Problem
 from solvers.synthetic.gaussian_field import GaussianField, power_law
 
@@ -111,6 +112,78 @@ def test_compact_bodies_in_quiet_country_are_no_outliers():
     result = solve(measured(bodies, stations(900), 0.03), at=TARGET)
     assert figure(result, "outliers") == 0
     assert np.abs(errors(result, bodies) - errors(result, bodies).mean()).max() < 0.3
+
+
+@pytest.mark.parametrize("depth", [1000, 1500, 2300, 2500])
+def test_one_point_mass_without_noise_is_continued_almost_exactly(depth):
+    axis = 400.0 * np.arange(-20, 21)
+    grid = Dataset.from_grid(axis, axis, height=300.0, geographic=False)
+    mass = PointMasses(east=[0], north=[0], height=[-depth], mass=[1e13])
+    result = solve(mass.observe(grid), to_height=0)
+    assert errors(result, mass).std() < 1e-3 * result.values.channels["gravity"].max()
+    assert not result.warning_codes
+
+
+def test_compact_bodies_outlast_the_averaging_of_crowded_stations():
+    bodies = PointMasses(
+        east=np.array([4e3, 8.3e3, 6.1e3, -9e3]),
+        north=np.array([7.7e3, 4.1e3, 9e3, 9e3]),
+        height=np.array([-600.0, -700.0, -500.0, -12e3]),
+        mass=np.array([1.5e11, -2e11, 8e10, 2e14]),
+    )
+    result = solve(measured(bodies, stations(4500), 0.05), at=TARGET)
+    assert any("averaged" in note for note in result.notes)
+    assert np.abs(errors(result, bodies) - errors(result, bodies).mean()).max() < 0.3
+
+
+@pytest.mark.parametrize("wrong_by", [5, 12])
+def test_precise_lines_whose_listed_heights_were_not_flown_keep_their_field(wrong_by):
+    """As when a terrain model and a nominal clearance stand in for the altimeter."""
+    flown, random = lines(count=41, step=30.0, ties=0), np.random.default_rng(7)
+    flown = flown.select((flown.east < 5e3) & (flown.north < 5e3))
+    listed = measured(FIELD, flown, 0.002).replace(height=random.normal(flown.height, wrong_by))
+    between = TARGET.select((TARGET.east < 4e3) & (TARGET.north < 4e3)).replace(height=300.0)
+    result = solve(listed, at=between)
+    assert any("positions may be off" in note for note in result.notes)
+    assert errors(result, FIELD).std() < 0.01 * listed.channels["gravity"].std()
+
+
+def tensor_survey():
+    return measured(FIELD, stations(250), 3.0, ("txx", "txy", "txz", "tyy", "tyz", "tzz"))
+
+
+def without_trace(survey):
+    third = sum(survey.channels[name] for name in DIAGONAL) / 3
+    tied = {name: survey.channels[name] - third for name in DIAGONAL}
+    return survey.with_channels({**survey.channels, **tied})
+
+
+def test_a_diagonal_that_was_made_traceless_loses_nothing_and_keeps_its_noise():
+    survey = tensor_survey()
+    tied, plain = (solve(each, at=TARGET) for each in (without_trace(survey), survey))
+    assert errors(tied, FIELD, "tzz").std() < 1.05 * errors(plain, FIELD, "tzz").std()
+    # The projection leaves each of the three two thirds of its variance.
+    found = [figure(tied, f"noise_{name}") for name in DIAGONAL]
+    assert found == pytest.approx([3 * np.sqrt(2 / 3)] * 3, rel=0.2)
+    residual = tied.layers["residual"].data.channels
+    assert set(residual) == set(survey.channels)
+    np.testing.assert_allclose(sum(residual[name] for name in DIAGONAL), 0, atol=1e-9)
+    assert any("sum to zero" in note for note in tied.notes)
+    assert not any("sum to zero" in note for note in plain.notes)
+
+
+def test_a_tied_diagonal_is_untied_and_tied_again_even_with_gaps():
+    whole = without_trace(tensor_survey())
+    gaps = {name: whole.channels[name].copy() for name in DIAGONAL}
+    for row, name in enumerate(DIAGONAL):
+        gaps[name][row] = np.nan
+    survey = combine([whole.with_channels({**whole.channels, **gaps}), tensor_survey()])
+    diagonal = TiedDiagonal.of(survey)
+    np.testing.assert_array_equal(diagonal.rows, survey.survey == 0)
+    again = diagonal.tied(dict(diagonal.untied(survey).channels), survey)
+    for name in DIAGONAL:
+        expected = np.r_[whole.channels[name], tensor_survey().channels[name]]
+        np.testing.assert_allclose(again[name], expected, atol=1e-9)
 
 
 def test_each_line_gets_the_noise_of_its_own_flight():
