@@ -78,6 +78,22 @@ def withheld_rows() -> Iterator[list[Any]]:
         yield [name, f"{data.size:,}", truth.std(), *ours, *min(trials)]
 
 
+def whole_withheld_rows() -> Iterator[list[Any]]:
+    """Harmonica takes every eighth reading, at the setting that serves the squares best."""
+    data = survey()
+    east, north = local_plane(data)
+    data, withheld = split(data.replace(east=east, north=north, geographic=False, crs=None), np.inf)
+    withheld = withheld.select(np.arange(0, withheld.size, 5))
+    runs = {
+        "auto": lambda: solve(data, at=withheld).values.channels["magnetic"],
+        "Harmonica": lambda: boosted(data.select(np.arange(0, data.size, 8)), withheld, 300, 0.01),
+    }
+    for name, run in runs.items():
+        start = clock()
+        error = np.abs(run() - withheld.channels["magnetic"])
+        yield [name, _rms(error), error.mean(), np.median(error), clock() - start]
+
+
 def prepare_whole() -> Callable[[], dict[str, Any]]:
     data = survey()
     return lambda: solve(data, to_height=_LEVEL).summary()
@@ -107,6 +123,11 @@ def withheld_lines() -> None:
 
 
 def whole_survey() -> None:
+    print_table(
+        "Every fifth line of the whole survey withheld (nT)",
+        ["Method", "RMS error", "Mean size", "Median size", "Seconds"],
+        whole_withheld_rows(),
+    )
     run = measure(prepare_whole)
     verdict = run.value["diagnostics"]["self_check"], ", ".join(run.value["warning_codes"])
     print_table(

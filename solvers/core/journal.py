@@ -19,6 +19,9 @@ Task = TypeVar("Task")
 Part = TypeVar("Part")
 Record = TypeVar("Record")
 
+# Raised whenever a step or a part holds other fields, so that another release's is never misread.
+REVISION = 2
+
 
 @dataclass(frozen=True)
 class Work(Generic[Task, Part]):
@@ -56,7 +59,7 @@ class Work(Generic[Task, Part]):
 
     @property
     def _mark(self) -> Array:
-        return np.frombuffer(self.label.encode(), np.uint8)
+        return np.frombuffer(f"{self.label} {REVISION}".encode(), np.uint8)
 
 
 class RoundNeeded(Exception):

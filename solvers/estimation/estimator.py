@@ -108,11 +108,12 @@ class Estimator:
         while self.fit.prior.layers > 1:
             if not self._try_simpler(self.fit.without_top_layer(), _LEAST_LAYER_GAIN):
                 break
-        self.fit = replace(self.fit, prior=replace(self.fit.prior, bend=_STIFF))
+        self.fit = self.fit.stiffened(_STIFF)
         self._descend(_CLOSELY)
         self._try_white()
-        # Under a filter, a cut-off could only be the filter's own.
-        if not self._choices.signal and not (self.fit.prior.noise.kind == Kind.FLOOR).any():
+        # Under a filter or errors of position, the shortest waves are hidden, and not absent.
+        hidden = self._choices.position_error or (self.fit.prior.noise.kind == Kind.FLOOR).any()
+        if not (self._choices.signal or hidden):
             if self.fit.prior.layers:
                 self._try_cut_off_for_lineation(isotropic)
             else:
@@ -256,7 +257,7 @@ class Estimator:
         lineated, patches, members = self.fit, self._patches, self._members
         cost = _FIRM_GAIN + _LEAST_LAYER_GAIN * lineated.prior.layers
         plain = isotropic.with_noise(lineated.model.noise).without(lineated.dropped)
-        self._adopt(replace(plain, prior=replace(plain.prior, bend=_STIFF)))
+        self._adopt(plain.stiffened(_STIFF))
         self._descend(_FAIRLY)
         self._try_cut_off(max(self.fit.misfit - lineated.misfit - cost, _LEAST_CUT_OFF_GAIN))
         if np.isinf(self.fit.cut_off):
@@ -327,7 +328,8 @@ class Estimator:
             patch.outlier_variance = search.find(patch.inverse(variances), 0.2)[0]
             return bool((before != (patch.outlier_variance > 0)).any())
 
-        return self._choices.robust and any(map_threads(judge, self._patches))
+        robust = self._choices.robust and not self._choices.position_error
+        return robust and any(map_threads(judge, self._patches))
 
     def _descend(self, tolerance: float, likelihood: Likelihood | None = None) -> None:
         def record(gain: float) -> None:

@@ -140,6 +140,11 @@ class Fit:
             added=np.r_[np.zeros(logs.size), self.added[self.bands :]],
         )
 
+    def stiffened(self, bend: float) -> Self:
+        strongest = np.argmax(self.variances[: self.bands] * self.prior.gain)
+        peak = float(self.unit.wavenumbers[strongest])
+        return replace(self, prior=replace(self.prior, bend=bend, peak=peak))
+
     def holding(self, which: Array) -> Self:
         return replace(self, held=np.union1d(self.held, which))
 
@@ -211,7 +216,7 @@ class Fit:
         return float(np.max(np.abs(other.unknowns - self.unknowns) / self._strides))
 
     def _posterior(self, seen: Evaluation) -> float:
-        return seen.misfit + self.prior.evaluate(self.unknowns)[0]
+        return seen.misfit + self.prior.evaluate(self.unknowns, self.cut_off)[0]
 
     def _evaluate(self, likelihood: Likelihood) -> tuple[float, Array, Array]:
         seen = likelihood(variances := self.variances)
@@ -220,7 +225,7 @@ class Fit:
         ratio = np.clip(np.log(expected / found), -10, 10)
         free = self._free_variances / variances
         scale = free * np.sqrt(exprel(ratio))
-        misfit, gradient, curvature = self.prior.evaluate(self.unknowns)
+        misfit, gradient, curvature = self.prior.evaluate(self.unknowns, self.cut_off)
         gradient[:-1] += free * (expected - found) / 2
         curvature[:-1, :-1] += np.outer(scale, scale) * seen.information
         return misfit + seen.misfit, gradient, curvature

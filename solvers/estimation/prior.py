@@ -2,7 +2,9 @@
 
 The unknowns are the logs of the variances of the bands, the lineation's layers and the noise's
 components, and then of a source depth D. A spectrum k^−β e^(−2kD) costs nothing. Each bend away
-from one is penalised by a heavy-tailed law, so that clear evidence can buy a sharp one.
+from one is penalised. Sharp bends can be bought at the ends: up to the spectrum's peak, where a
+model may have been removed, and near a cut-off. In between, patches that differ in their geology
+would buy them, and the covariance of such a spectrum rings.
 """
 
 from dataclasses import dataclass
@@ -17,7 +19,7 @@ from solvers.model.noise import SAMPLED, Kind, Noise
 # A cost, its gradient and its curvature.
 Penalty = tuple[float, Array, Array]
 
-_FLATTENING = 1.5
+_FLATTENING, _NEAR = 1.5, 1.5
 _NOISE_STEP, _OFFSET_STEP, _BAND_SPREAD = 0.7, 0.05, 10.0
 # The variance of a band goes as k^−1 where the power goes as k^−3, as gravity's roughly does.
 _USUAL_SLOPE, _SLOPE_SPREAD = -1.0, 1.5
@@ -37,6 +39,7 @@ class Prior:
         leading: The series by which the signal is sized.
         gain: The variance that each band gives that series, on average, for a unit of its own.
         bend: A usual change in the slope of the log spectrum, from one band to the next.
+        peak: The wavenumber of the strongest band, once that is known.
     """
 
     wavenumbers: Array
@@ -49,6 +52,7 @@ class Prior:
     gain: Array
     bend: float
     layers: int = 0
+    peak: float = np.inf
 
     @property
     def variance(self) -> float:
@@ -64,7 +68,7 @@ class Prior:
         signal = shape + np.log(self.variance / (np.exp(shape) @ self.gain))
         return np.r_[signal, np.log(self.noise.variance), np.log(self.spacing)]
 
-    def evaluate(self, unknowns: Array) -> Penalty:
+    def evaluate(self, unknowns: Array, cut_off: float) -> Penalty:
         """The negative log-density, its gradient, and a positive stand-in for its Hessian."""
         linear, offsets, of_depth, tailed, bends = self._measures
         buried = of_depth * np.exp(unknowns[-1])
@@ -73,7 +77,9 @@ class Prior:
         rows = np.vstack([linear, slopes])
         rows[:-1, -1] += buried
         costs, weights = values**2 / 2, np.ones(values.size)
-        costs[:tailed], weights[:tailed] = _heavy_tailed(values[:tailed])
+        k, sharp = self.wavenumbers[1:-1], np.arange(values.size) < tailed
+        sharp[:bends] = (k < self.peak * _NEAR) | (k > cut_off / _NEAR)
+        costs[sharp], weights[sharp] = _heavy_tailed(values[sharp])
         flattening = _flattening(values[:bends] * self.bend)
         weights[:bends] += flattening[1] * self.bend**2
         weighted = rows.T * weights
@@ -83,7 +89,7 @@ class Prior:
     def _measures(self) -> tuple[Array, Array, Array, int, int]:
         """All that is judged, in its usual sizes, as rows @ unknowns + offsets + of_depth × D.
 
-        Then how many of them, from the first, have a heavy-tailed law, and how many are bends.
+        Then how many of them, from the first, may have a heavy-tailed law, and how many are bends.
         """
         unknowns = np.eye(self._noise_start + self.noise.kind.size + 1)
         bends, tilt = self._shape(unknowns)

@@ -122,7 +122,7 @@ def screen(
         points = [np.r_[tile.members, survey_map.halo(tile, int(scale * _HALO))] for tile in run]
         return _Part(TileRun.of(data, points), np.array([tile.members.size for tile in run]))
 
-    # Values whose own places are in doubt cannot place a source.
+    # Values whose own places are in doubt cannot place a source, nor be shown to be wrong.
     lowest = choices.lowest if choices.local and not choices.position_error else np.nan
     least = LEAST_NOISE * np.array([robust_variance(each.value) for each in data.each_series()])
     task = _Task(
@@ -131,7 +131,7 @@ def screen(
         noise=noise,
         lowest=lowest,
         local=choices.local,
-        robust=choices.robust,
+        robust=choices.robust and not choices.position_error,
     )
     outlier_variance, shares = np.zeros(data.size), np.zeros((2, data.size))
     pull, information, sources = [], [], [covariance.signal.sources]

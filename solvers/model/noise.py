@@ -4,8 +4,10 @@ Every series has white noise, and most have an offset. A filter smooths that noi
 signal, and leaves a floor of rounding and of whatever the filter's model gets wrong. Before the
 filter, noise may also rise with the frequency, as that of accelerations found from positions does.
 Each line has, independently of the others, a bias, a drift, and waves in bands of frequency: broad
-ones for coloured noise, and narrow ones for oscillations. Gravity on the ground also has a part
-that follows the relief: it is no error, but like one it is not a field of the signal's kind.
+ones for coloured noise, and narrow ones for oscillations. Tie lines may have further errors, of
+several lengths: a survey's traverses are often levelled among themselves, and its ties left alone.
+Gravity on the ground also has a part that follows the relief: it is no error, but like one it is
+not a field of the signal's kind.
 """
 
 from collections.abc import Iterator
@@ -23,6 +25,8 @@ from solvers.model.functionals import NAMES
 from solvers.model.observations import Layout, Observations
 
 _BAND_RATIO, _BAND_WIDTH = 1.45, 0.19
+# In cycles to a step: a tie's own errors last for ever, for about twenty steps, and for four.
+_TIE_WIDTHS = (0.0, 0.008, 0.04)
 # The relief's variance is that at this many metres above or below the points around.
 _RELIEF_UNIT = 100.0
 # Of filtered noise, this share stays white, so that its covariance is never singular.
@@ -41,12 +45,14 @@ class Kind(IntEnum):
     RISING = 6
     FLOOR = 7
     RELIEF = 8
+    TIE = 9
 
 
+_DRIFT, _TIE = int(Kind.DRIFT), int(Kind.TIE)
 WAVES = (Kind.OSCILLATION, Kind.BAND)
 # These are in proportion to a value's `relative_variance`.
 SAMPLED = (Kind.WHITE, Kind.RISING)
-_ON_LINES = (Kind.BIAS, Kind.DRIFT, *WAVES)
+_ON_LINES = (Kind.BIAS, Kind.DRIFT, *WAVES, Kind.TIE)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,6 +89,8 @@ class Noise:
                 count = int(np.log(length / step) / np.log(_BAND_RATIO)) if waves else -1
                 for frequency in 0.4 / step / _BAND_RATIO ** np.arange(count, 3 * filtered - 1, -1):
                     rows.append((Kind.BAND, series, frequency, _BAND_WIDTH * frequency))
+                if ours.on_ties().any():
+                    rows += [(Kind.TIE, series, 0, width / step) for width in _TIE_WIDTHS]
         kind, numbers, frequencies, widths = np.array(rows, dtype=float).T
         return cls(
             kind=kind.astype(int),
@@ -213,9 +221,10 @@ class Noise:
             return
         ours = ours[np.argsort(self.series[ours], kind="stable")]
         starts = np.searchsorted(self.series[ours], np.arange(len(data.layout.series) + 1))
-        table = [self.kind == Kind.DRIFT, self.frequency, self.width, scales + 0 * self.width]
+        table = [self.kind, self.frequency, self.width, scales + 0 * self.width]
         components = np.array(table).T[ours], columns[ours], starts
-        _add_along_lines(terms, *components, data.series, data.line, data.along, *pairs)
+        points = data.series, data.line, data.on_ties(), data.along
+        _add_along_lines(terms, *components, *points, *pairs)
 
 
 def on_ground(data: Observations) -> Array:
@@ -281,6 +290,7 @@ def _add_along_lines(
     starts: Array,
     series: Array,
     line: Array,
+    on_tie: Array,
     along: Array,
     first: Array,
     second: Array,
@@ -293,7 +303,9 @@ def _add_along_lines(
         for c in range(starts[series[i]], starts[series[i] + 1]):
             frequency, width, scale = components[c, 1], components[c, 2], components[c, 3]
             fading = 0.5 * (lag * width) ** 2
-            if components[c, 0]:
+            if components[c, 0] == _TIE and not on_tie[i]:
+                continue
+            if components[c, 0] == _DRIFT:
                 terms[pair, columns[c]] += scale * along[i] * along[j] * width**2
             elif fading < 30:
                 terms[pair, columns[c]] += scale * np.cos(lag * frequency) * np.exp(-fading)

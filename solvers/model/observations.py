@@ -27,6 +27,8 @@ from solvers.operators.line_means import relative_variances
 _NEIGHBOURS = 16
 # The slope across a line is like that along it over about so many values either way.
 _SLOPE_SPAN = 4.0
+# The cosine of the angle up to which lines have one heading.
+_PARALLEL = 0.85
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -36,6 +38,7 @@ class Layout:
     Attributes:
         quantity, survey: Of each series.
         timed: Whether places along the lines are in seconds, and not in metres.
+        ties: The tracks that cross the survey's main heading.
         node_ground, node_height: The points over which supports spread their weights.
     """
 
@@ -43,6 +46,7 @@ class Layout:
     quantity: Array
     survey: Array
     timed: bool
+    ties: Array = field(default_factory=lambda: np.zeros(0, dtype=int))
     node_ground: Array = field(default_factory=lambda: np.zeros(0))
     node_height: Array = field(default_factory=lambda: np.zeros(0))
 
@@ -194,6 +198,9 @@ class Observations:
         """A number for each line, which its quantities share; or −1."""
         return self.line // len(NAMES)
 
+    def on_ties(self) -> Array:
+        return np.isin(self.track(), self.layout.ties)
+
 
 def observe(
     data: Dataset, channels: Sequence[str], functionals: Functionals
@@ -218,6 +225,7 @@ def observe(
         quantity=np.array(quantities),
         survey=np.array(surveys),
         timed=timed,
+        ties=_ties(ground[order], line[order], survey[order]),
     )
     values = [
         data.channels[NAMES[code]][ours] * functionals.radial_scale(code, height[ours])
@@ -279,6 +287,19 @@ def _lines(data: Dataset) -> tuple[Array, Array, bool]:
         place = time[points] if timed else np.r_[0, steps.cumsum()]
         line[points], along[points] = number, place - (place[0] + place[-1]) / 2
     return line, along, timed
+
+
+def _ties(ground: Array, line: Array, survey: Array) -> Array:
+    """From points in the order of their lines."""
+    numbers, first, counts = np.unique(line, return_index=True, return_counts=True)
+    chords = (ground[first + counts - 1] - ground[first])[numbers >= 0]
+    numbers, survey = numbers[numbers >= 0], survey[first[numbers >= 0]]
+    lengths, ties = np.linalg.norm(chords, axis=1), np.zeros(numbers.size, dtype=bool)
+    for ours in (survey == each for each in np.unique(survey)):
+        headings = chords[ours] / np.maximum(lengths[ours, None], 1e-9)
+        alike = np.abs(headings[:: 1 + len(headings) // 200] @ headings.T) > _PARALLEL
+        ties[ours] = ~alike[np.argmax(alike @ lengths[ours])]
+    return numbers[ties]
 
 
 def _stated(data: Dataset, name: str, rows: Array) -> Array:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from solvers.core.dataset import Array
-from solvers.core.journal import Journal
+from solvers.core.journal import REVISION, Journal
 from solvers.engines.collocation.learning import learn
 from solvers.engines.collocation.tiling import neighbourhoods, tabulated
 from solvers.estimation.choices import Choices
@@ -22,8 +22,6 @@ _SMALL, _WIDE_HALO, _CUT_OFF_HALO = 10_000, 640, 1200
 _CONSTANT = 0.2
 # Begins the names of the steps that a later run may use again.
 LEARNT = "learnt"
-# Raised whenever those steps hold other fields or are taken otherwise, so that none is misread.
-_REVISION = 2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -99,7 +97,7 @@ def analyse(values: Observations, choices: Choices, journal: Journal) -> Analysi
 def step_name(values: Observations, choices: Choices) -> str:
     """It stands for all that the target can change in a fit, but for its height."""
     functionals = replace(values.layout.functionals, normal_gravity=0.0)
-    facts = _REVISION, replace(choices, lowest=0.0), functionals, values.weights.shape
+    facts = REVISION, replace(choices, lowest=0.0), functionals, values.weights.shape
     return LEARNT + _digest(repr(facts).encode())
 
 

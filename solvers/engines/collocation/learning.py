@@ -26,8 +26,7 @@ from solvers.model.tiles import SurveyMap
 
 # Averaging costs a second estimation, so it has to leave at most this share of the points.
 _WORTH_AVERAGING = 0.35
-# A survey of more values is screened only once, as it must be from `WORTH_SHARING` on; and so many
-# show the errors of its lines.
+# So many values show the errors of the lines.
 _AMPLE = 16_000
 
 
@@ -65,7 +64,7 @@ def learn(
     def afresh() -> Learnt:
         estimator = Estimator(data, survey_map, choices, journal.progress)
         estimator.estimate(journal, f"{name}.estimate")
-        screening = _screened(data, survey_map, estimator, known, choices, journal)
+        screening = _screened(data, survey_map, estimator, known, choices, journal, name)
         found, model = screening.applied_to(data), estimator.model.with_sources(screening.sources)
         wide = solved_widely(model.noise, data)
         cells, weights = np.zeros((2, 0)) if crowded else _cells(found, survey_map, model)
@@ -100,19 +99,23 @@ def _screened(
     known: Sources,
     choices: Choices,
     journal: Journal,
+    name: str,
 ) -> Screening:
-    def screened(known: Sources) -> Screening:
-        model = estimator.model.with_sources(known)
-        covariance = tabulated(model, data, survey_map)
-        return screen(data, survey_map, covariance, model.noise, choices, journal)
+    def screened(known: Sources, step: str) -> Screening:
+        def take() -> Screening:
+            model = estimator.model.with_sources(known)
+            covariance = tabulated(model, data, survey_map)
+            return screen(data, survey_map, covariance, model.noise, choices, journal)
 
-    found = screened(known)
+        return journal.step(f"{name}.{step}", Screening, take)
+
+    found = screened(known, "screened")
     if found.sources.size or found.varies:
         # Until now the roughest patches have ruled the fit.
         estimator.refit(first := found.applied_to(data), found.sources)
-        if (found.sources.size or roughness(first).max() > ROUGH) and data.size < _AMPLE:
-            # The spectrum has given up what those sources explain, so they stay.
-            found = screened(found.sources)
+        if found.sources.size or roughness(first).max() > ROUGH:
+            # The spectrum has changed under the factors, and given up what the sources explain.
+            found = screened(found.sources, "again")
             estimator.refit(found.applied_to(data), found.sources)
     return found
 

@@ -80,7 +80,7 @@ def notes(findings: Findings, original: Observations) -> Iterator[str]:
     if findings.position_error:
         yield (
             f"Each line is predicted better from the others if its positions may be off by "
-            f"up to {findings.position_error:g} m, so values on steep slopes were given less weight."
+            f"up to {findings.position_error:g} m, so values on steep slopes got less weight."
         )
     if findings.signal.sources.size:
         yield "Some anomalies stand out of the field, and were modelled as compact sources."

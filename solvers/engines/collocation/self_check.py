@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.spatial.distance import cdist
+from scipy.special import softmax
 
 from solvers.core.dataset import Array
 from solvers.core.progress import Progress, ProgressCallback
@@ -19,13 +20,13 @@ _FEWEST_BLOCKS = 8
 # The misfit may be this many times larger than the model claims, or this many times smaller.
 _TOO_LARGE, _TOO_SMALL = 1.4, 2.0
 # Errors that neighbouring lines share to this correlation are geology, if they matter at all.
-_SHARED, _SLIGHT = 0.4, 0.1
+_SHARED, _SLIGHT = 0.25, 0.1
 # Each of those must be passed by so many of its standard errors.
 _MARGIN = 1.5
 # A misfit counts up to so many standard errors, so that a few cannot decide.
 _CAP = 4.0
 # Errors of position that are tried, in metres, and the share of the misfit that one must save.
-_POSITION_ERRORS, _LEAST_GAIN = (2.0, 6.0, 18.0), 0.05
+_POSITION_ERRORS, _LEAST_GAIN = (6.0, 18.0), 0.03
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,7 +111,7 @@ def self_check(analysis: Analysis, progress: ProgressCallback) -> SelfCheck:
         ratio=float(np.sqrt(np.mean(np.minimum(misfit**2 / claimed, _CAP**2)))),
         misfit=float(np.sqrt(np.mean(misfit[series == series.min()] ** 2))),
         shared=float(cross / np.sqrt(ours * theirs)) if matters else 0.0,
-        position_error=position_errors[_clearly_best(trials)],
+        position_error=position_errors[_least_that_helps(trials)],
         on_lines=bool((data.line >= 0).any()),
     )
 
@@ -127,12 +128,16 @@ def _left_out(
     return [rows for rows in found if rows.size]
 
 
-def _clearly_best(trials: list[list[Array]]) -> int:
-    """The trial with the least misfit, if it clearly gains over trial 0."""
+def _least_that_helps(trials: list[list[Array]]) -> int:
+    """The first trial that has most of the best gain over trial 0, if that is a clear one."""
     logs = np.array([[np.log(np.mean(b[:, 0] ** 2) + 1e-300) / 2 for b in each] for each in trials])
-    gains = (logs[0] - logs).mean(axis=1)
-    doubt = (logs[0] - logs[gains.argmax()]).std() / np.sqrt(logs.shape[1])
-    return int(gains.argmax()) if gains.max() >= max(_LEAST_GAIN, 2 * doubt) else 0
+    # Errors of position show where the field is rough, so such blocks count for more.
+    weights = softmax(logs.mean(axis=0) / 2)
+    gains = (each := logs[0] - logs) @ weights
+    doubt = np.linalg.norm(weights * (each[gains.argmax()] - gains.max()))
+    if gains.max() < max(_LEAST_GAIN, 2 * doubt):
+        return 0
+    return int(np.argmax(gains >= 0.75 * gains.max()))
 
 
 def _sharing(analysis: Analysis, near: Observations, weights: Array, own: Array) -> Array:

@@ -148,6 +148,15 @@ def test_precise_lines_whose_listed_heights_were_not_flown_keep_their_field(wron
     assert errors(result, FIELD).std() < 0.01 * listed.channels["gravity"].std()
 
 
+def test_ties_that_were_left_unlevelled_do_not_spoil_levelled_traverses():
+    flown = lines(count=25, step=150.0, ties=3)
+    survey, tie = measured(FIELD, flown, 0.02), flown.line >= 25
+    spoilt = survey.channels["gravity"] + tie * (3 + 2 * np.sin(flown.east / 900 + flown.line))
+    result = solve(survey.with_channels({"gravity": spoilt}), at=TARGET)
+    alone = solve(survey.select(~tie), at=TARGET)
+    assert np.mean(errors(result, FIELD) ** 2) < 1.2**2 * np.mean(errors(alone, FIELD) ** 2)
+
+
 def tensor_survey():
     return measured(FIELD, stations(250), 3.0, ("txx", "txy", "txz", "tyy", "tyz", "tzz"))
 
