@@ -149,6 +149,11 @@ class Estimator:
             self._try_simpler(replace(self.fit, cut_off=np.inf), _FIRM_GAIN)
         self._try_white()
 
+    def try_ties_like_the_rest(self) -> None:
+        """Ties are few, so by chance they may seem worse than the other lines."""
+        if (own := np.flatnonzero(self.fit.prior.noise.kind == Kind.TIE)).size:
+            self._try_simpler(self.fit.without(own), _FIRM_GAIN)
+
     def fix_line_errors(self, evidence: LineEvidence) -> None:
         """Fit the slow errors of the lines to the whole survey, and hold them from then on."""
         fit = self.fit

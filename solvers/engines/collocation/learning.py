@@ -65,6 +65,7 @@ def learn(
         estimator = Estimator(data, survey_map, choices, journal.progress)
         estimator.estimate(journal, f"{name}.estimate")
         screening = _screened(data, survey_map, estimator, known, choices, journal, name)
+        estimator.try_ties_like_the_rest()
         found, model = screening.applied_to(data), estimator.model.with_sources(screening.sources)
         wide = solved_widely(model.noise, data)
         cells, weights = np.zeros((2, 0)) if crowded else _cells(found, survey_map, model)
