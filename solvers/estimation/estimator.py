@@ -150,8 +150,9 @@ class Estimator:
         self._try_white()
 
     def try_ties_like_the_rest(self) -> None:
-        """Ties are few, so by chance they may seem worse than the other lines."""
-        if (own := np.flatnonzero(self.fit.prior.noise.kind == Kind.TIE)).size:
+        """Ties are few, and may seem worse by chance. Their biases are left to the whole survey."""
+        noise = self.fit.prior.noise
+        if (own := np.flatnonzero((noise.kind == Kind.TIE) & ~noise.tie_biases)).size:
             self._try_simpler(self.fit.without(own), _FIRM_GAIN)
 
     def fix_line_errors(self, evidence: LineEvidence) -> None:

@@ -73,7 +73,12 @@ def solved_widely(noise: Noise, data: Observations) -> Array:
             needed = 2 * needed + 6 * noise.width[index] * lengths[ours].sum()
         cycles = noise.frequency[index] * lengths[ours].sum()
         brief = kind == Kind.BAND and cycles * _SHORTEST_PERIOD > counts[ours].sum()
-        if kind < Kind.WHITE and not brief and needed <= room:
+        if noise.tie_biases[index]:
+            # They take no coefficient beside that of the common bias.
+            wide[index] = wide[
+                (noise.kind == Kind.BIAS) & (noise.series == noise.series[index])
+            ].any()
+        elif kind < Kind.WHITE and not brief and needed <= room:
             wide[index], room = True, room - needed
     return wide
 

@@ -4,7 +4,7 @@ Every series has white noise, and most have an offset. A filter smooths that noi
 signal, and leaves a floor of rounding and of whatever the filter's model gets wrong. Before the
 filter, noise may also rise with the frequency, as that of accelerations found from positions does.
 Each line has, independently of the others, a bias, a drift, and waves in bands of frequency: broad
-ones for coloured noise, and narrow ones for oscillations. Tie lines may have further slow
+ones for coloured noise, and narrow ones for oscillations. Tie lines may have further
 errors: a survey's traverses are often levelled among themselves, and its ties left alone.
 Gravity on the ground also has a part that follows the relief: it is no error, but like one it is
 not a field of the signal's kind.
@@ -25,8 +25,8 @@ from solvers.model.functionals import NAMES
 from solvers.model.observations import Layout, Observations
 
 _BAND_RATIO, _BAND_WIDTH = 1.45, 0.19
-# In cycles to a step: a tie's own errors last for ever, or for about twenty steps.
-_TIE_WIDTHS = (0.0, 0.008)
+# In cycles to a step: a tie's own errors last for ever, for about twenty steps, or for four.
+_TIE_WIDTHS = (0.0, 0.008, 0.04)
 # The relief's variance is that at this many metres above or below the points around.
 _RELIEF_UNIT = 100.0
 # Of filtered noise, this share stays white, so that its covariance is never singular.
@@ -113,6 +113,10 @@ class Noise:
     @property
     def waves(self) -> Self:
         return self.take(self.are(WAVES))
+
+    @property
+    def tie_biases(self) -> Array:
+        return (self.kind == Kind.TIE) & (self.width == 0)
 
     @property
     def relief(self) -> float:
