@@ -301,6 +301,8 @@ class Estimator:
             patch.expect_lineation(self.fit.lineation)
             return patch
 
+        # In order, the points of a line follow each other, and so its noise takes less room.
+        members = [np.sort(points) for points in members]
         self._members += members
         self._patches += map_threads(
             patch_of, members, lambda _: self._progress(Progress("Sampling the data"))

@@ -13,7 +13,7 @@ import numpy as np
 from solvers.core.dataset import Array
 from solvers.core.journal import Journal
 from solvers.core.progress import ProgressCallback
-from solvers.estimation.components import Components, evaluate
+from solvers.estimation.components import evaluate
 from solvers.estimation.levelling import error_design, normal_equations
 from solvers.estimation.likelihood import Evaluation
 from solvers.linalg.cholesky import factorize, invert
@@ -55,19 +55,18 @@ class LineEvidence:
         at_knots = design[knots[kept]][:, free]
         self._knots = replace(data.take(knots[kept]), value=at_knots @ (inverse[free] @ right))
         self._known = at_knots @ (at_knots @ inverse[np.ix_(free, free)]).T
-        self._pairs = noise.take(self.components).related_pairs(self._knots)
         self.expect(noise)
 
     def expect(self, noise: Noise) -> None:
-        self._terms = noise.terms(self._knots, *self._pairs) * self.components
+        self._terms = noise.take(self.components).triangles(self._knots)
 
     def evaluate(self, variances: Array) -> Evaluation:
-        signals, none = variances.size - self.components.size, np.zeros(0, dtype=int)
-        parts = [
-            Components(np.zeros((0, signals)), none, none),
-            Components(self._terms, *self._pairs),
-        ]
-        return evaluate(self._known.copy(), self._knots.value, parts, variances)
+        size = variances.size
+        ours = size - self.components.size + np.flatnonzero(self.components)
+        seen = evaluate(self._known.copy(), self._knots.value, [self._terms], variances[ours])
+        spread = np.eye(size)[:, ours]
+        information = spread @ seen.information @ spread.T
+        return Evaluation(seen.misfit, spread @ seen.expected, spread @ seen.found, information)
 
 
 def _ample(noise: Noise, data: Observations) -> Noise:

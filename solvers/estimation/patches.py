@@ -6,11 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array
-from solvers.estimation.components import Components, add_components, evaluate
+from solvers.estimation.components import add_components, evaluate
 from solvers.estimation.likelihood import Evaluation
-from solvers.linalg.cholesky import factorize, invert, whiten
+from solvers.linalg.cholesky import add_products, factorize, invert, whiten
+from solvers.linalg.triangles import Triangles
 from solvers.model.lineation import Lineation
-from solvers.model.matrices import Kernel, packed
+from solvers.model.matrices import packed
 from solvers.model.noise import Noise
 from solvers.model.observations import Observations
 from solvers.model.signal import Signal
@@ -38,24 +39,22 @@ class Patch:
         self.data, self.sites = data, data.sites(data.centre)
         self.outlier_variance = np.zeros(data.size)
         self.local: Array | float = 1.0
-        self._pairs, self._signal = np.tril_indices(data.size), Signal(spectrum=unit)
-        self._bands, self._layers = self._packed(unit.bands()), np.zeros((self._pairs[0].size, 0))
+        self._signal, self._bands = Signal(spectrum=unit), packed([unit.bands()], self.sites)
         self._last: tuple[Array, Evaluation] | None = None
         self.expect(noise)
+        self.expect_lineation(Lineation())
         self.expect_sources(Sources())
 
     def expect_sources(self, sources: Sources) -> None:
         signal = replace(self._signal, sources=sources).near(self.data.ground)
-        design = signal.design(self.sites, self.data.centre)
-        self._fixed, self._last = design @ design.T, None
+        self._design, self._last = signal.design(self.sites, self.data.centre), None
 
     def expect(self, noise: Noise) -> None:
-        self._related = noise.related_pairs(self.data)
-        self._terms, self._last = noise.terms(self.data, *self._related), None
+        self._noise, self._last = noise.triangles(self.data), None
 
     def expect_lineation(self, unit: Lineation) -> None:
         count = unit.depths.size
-        self._layers, self._last = self._packed(unit.kernel(np.arange(count), count)), None
+        self._layers, self._last = packed([unit.kernel(np.arange(count), count)], self.sites), None
 
     def covariance(self, variances: Array) -> Array:
         """Its lower triangle."""
@@ -77,24 +76,17 @@ class Patch:
         return self._last[1]
 
     @property
-    def _parts(self) -> list[Components]:
-        signal = [Components(terms, *self._pairs) for terms in (self._bands, self._layers)]
-        return [*signal, Components(self._terms, *self._related)]
+    def _parts(self) -> list[Triangles]:
+        return [self._bands, self._layers, self._noise]
 
     def _known(self) -> Array:
-        matrix = self._fixed.copy()
-        matrix.flat[:: self.data.size + 1] += self.outlier_variance + self.data.position_variance
-        return matrix
+        own = np.diag(self.outlier_variance + self.data.position_variance)
+        return add_products(own, self._design)
 
     def _scaled(self, variances: Array) -> Array:
         scaled = variances.copy()
-        scaled[: -self._terms.shape[1]] *= self.local
+        scaled[: -self._noise.count] *= self.local
         return scaled
-
-    def _packed(self, kernel: Kernel) -> Array:
-        if not kernel.count:
-            return np.zeros((self._pairs[0].size, 0))
-        return packed([kernel], self.sites)
 
 
 def sample_patches(data: Observations, survey_map: SurveyMap, *, wide: bool) -> list[Array]:

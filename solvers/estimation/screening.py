@@ -14,11 +14,13 @@ from solvers.core.dataset import Array
 from solvers.core.journal import Journal, Work
 from solvers.core.stages import Bundle
 from solvers.estimation.choices import Choices
+from solvers.estimation.components import add_components, evaluate_factorized
 from solvers.estimation.departures import Departures
 from solvers.estimation.fit import LEAST_NOISE
 from solvers.estimation.patches import crowding
-from solvers.linalg.cholesky import factorize, invert, mirrored
-from solvers.model.matrices import among
+from solvers.linalg.cholesky import add_products, factorize, invert
+from solvers.linalg.triangles import Triangles
+from solvers.model.matrices import packed
 from solvers.model.noise import SAMPLED, Noise
 from solvers.model.observations import Observations, robust_variance
 from solvers.model.signal import SCALES, Covariance
@@ -203,13 +205,13 @@ class _TileModel:
         covariance, noise = task.covariance, task.noise
         white = noise.are(SAMPLED)
         exact = replace(data, position_variance=np.zeros(data.size))
-        signal = np.moveaxis(among(covariance.by_range(), self._sites), -1, 0)
-        own = noise.take(white).add_to(np.zeros((data.size, data.size)), exact)
-        self._parts = np.array([*signal, own])
-        for part in self._parts:
-            mirrored(part)
-        known = covariance.signal.near(data.ground).design(self._sites, data.centre)
-        self._rest = noise.take(~white).add_to(known @ known.T, data)
+        self._noise = own = noise.take(white).among(exact)
+        self._parts = [
+            packed(covariance.by_range(), self._sites),
+            Triangles.of_pairs(data.size, own.first, own.second, own.entries[None]),
+        ]
+        self._rest = noise.take(~white).among(data)
+        self._design = covariance.signal.near(data.ground).design(self._sites, data.centre)
 
     def fit(self, logs: Array, lowest: float | None) -> _Finding:
         """By Newton's method from these logs of the factors.
@@ -221,40 +223,37 @@ class _TileModel:
         vague = np.linalg.inv(_prior(*[_DEVIATIONS[-1]] * 3))
         for _ in range(_MOST_STEPS):
             factors = np.exp(logs)
-            matrix = (factors @ parts.reshape(len(parts), -1)).reshape(self._rest.shape)
-            matrix += self._rest
+            matrix = add_products(np.zeros((data.size, data.size)), self._design)
+            add_components(self._rest.add_to(matrix), parts, factors)
             inverse = invert(root := factorize(matrix))
             outlier_variance, sources = search.find(inverse, 1.0)
             if lowest is not None and not sources.size:
                 return _Finding(logs, vague, outlier_variance, sources, logs, np.inf, logs)
             if sources.size or outlier_variance.any():
-                design = sources.design(self._sites, data.centre)
-                matrix += design @ design.T + np.diag(outlier_variance)
+                matrix.flat[:: data.size + 1] += outlier_variance
+                add_products(matrix, sources.design(self._sites, data.centre))
                 inverse = invert(root := factorize(matrix))
-            weights = inverse @ data.value
-            products = factors[:, None] * (parts @ weights)
-            traces = parts.reshape(len(parts), -1) @ inverse.ravel()
-            expected, found = np.maximum([factors * traces, products @ weights], 1e-100)
+            seen = evaluate_factorized(root, inverse, data.value, parts, factors)
+            expected, found = np.maximum([seen.expected, seen.found], 1e-100)
             # Rescaled so that a lone factor, however far off, is set right in one step.
-            products *= np.sqrt(exprel(np.clip(np.log(expected / found), -10, 10)))[:, None]
-            information = products @ inverse @ products.T / 2
+            scale = np.sqrt(exprel(np.clip(np.log(expected / found), -10, 10)))
+            information = seen.information * np.outer(scale, scale)
             pull = information @ logs + (found - expected) / 2
             step = np.linalg.solve(information + vague, pull) - logs
             gain = step @ (information + vague) @ step / 2
-            misfit = (
-                np.log(root.diagonal()).sum() + (weights @ data.value + logs @ vague @ logs) / 2
-            )
+            misfit = seen.misfit + logs @ vague @ logs / 2
             logs = logs + step / max(np.abs(step).max() / _LONGEST_STEP, 1)
             logs[-1] = max(logs[-1], np.log(self._task.least_noise))
-            if gain < len(parts) / 2 or not self._task.local:
+            if gain < logs.size / 2 or not self._task.local:
                 break
         else:
             # Far from its top the likelihood is no parabola, so the place reached must serve.
             pull = (information + vague) @ logs
         misfit += _DEPARTURE_COST * (np.count_nonzero(outlier_variance) + sources.size)
-        misfit -= min(gain, len(parts))
-        freedom = np.einsum("ij,ij->i", parts[-1], inverse)
-        shares = factors[-1] * np.array([freedom, factors[-1] * weights * (parts[-1] @ weights)])
+        misfit -= min(gain, logs.size)
+        own, weights = self._noise, inverse @ data.value
+        freedom = own.row_sums(*[inverse[own.first, own.second]] * 2)
+        shares = factors[-1] * np.array([freedom, factors[-1] * weights * own.times(weights)])
         return _Finding(pull, information, outlier_variance, sources, logs, misfit, shares)
 
 

@@ -1,38 +1,56 @@
-"""Dense Cholesky routines that let other threads run, which SciPy's own wrappers do not."""
+"""Dense Cholesky routines for the many matrices of a few hundred rows that tiles give.
 
-import ctypes
-from collections.abc import Callable
-from functools import cache
-from typing import Any
+At that size LAPACK spends most of its time outside its products, and SciPy's wrappers keep other
+threads waiting. Here all is one operation: substitution in a panel of a few columns, which stays
+in the processor's cache.
+"""
 
 import numpy as np
-from scipy.linalg import cython_blas, cython_lapack
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
+from solvers.linalg.short_vectors import BLOCK_COLUMNS as _WIDTH
+from solvers.linalg.short_vectors import BLOCK_ROWS as _ROWS
+from solvers.linalg.short_vectors import add_multiple, aligned_zeros, subtract_products
 
 _JITTERS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)
 _STRIP = 16
 
 
 def factorize(matrix: Array) -> Array:
-    """L, where L Lᵀ is the matrix. Only lower triangles are read, and only the lower one is L's."""
-    size, status = len(matrix), np.zeros(1, np.intc)
-    for jitter in _JITTERS:
-        factor = matrix.copy(order="C")
-        # Rounding can tip a nearly singular covariance over; a trace of noise sets it right.
-        factor.flat[:: size + 1] *= 1 + jitter
-        _call("dpotrf", b"U", size, factor, size, status)
-        if status[0] == 0:
-            return factor
+    """L, where L Lᵀ is the matrix. Only lower triangles are read, and only the lower one is set."""
+    matrix = np.ascontiguousarray(matrix, dtype=float)
+    factor = np.empty_like(matrix)
+    # Rounding can tip a nearly singular covariance over; a trace of noise sets it right.
+    if any(_factorize(matrix, 1 + jitter, factor) for jitter in _JITTERS):
+        return factor
     raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
 
 
 def invert(factor: Array) -> Array:
     """The whole of (L Lᵀ)⁻¹."""
-    size, inverse = len(factor), factor.copy()
-    _call("dpotri", b"U", size, inverse, size, np.zeros(1, np.intc))
-    return mirrored(inverse)
+    return _invert(factor, np.empty_like(factor))
+
+
+def whiten(factor: Array, rows: Array, *, transposed: bool = False) -> Array:
+    """L⁻¹, or L⁻ᵀ, applied to a vector or to each row of a matrix."""
+    solved = np.array(rows, dtype=float, order="C")
+    if solved.shape[-1] != len(factor):
+        raise ValueError(f"rows of {len(factor)} values are needed, not of {solved.shape[-1]}")
+    if solved.ndim == 1:
+        _whiten_one(factor, solved, transposed)
+    else:
+        _whiten(factor, solved, transposed)
+    return solved
+
+
+def add_products(matrix: Array, design: Array) -> Array:
+    """Adds the design times its transpose to a lower triangle."""
+    if len(design) != len(matrix):
+        raise ValueError(f"a design of {len(matrix)} rows is needed, not of {len(design)}")
+    if design.size:
+        _add_products(matrix, np.ascontiguousarray(design, dtype=float))
+    return matrix
 
 
 @compiled(nogil=True)
@@ -41,48 +59,153 @@ def mirrored(lower: Array) -> Array:
     size = len(lower)
     for block in range(0, size, _STRIP):
         for i in range(block + 1, size):
-            for j in range(block, min(block + _STRIP, i)):
+            for j in range(np.uint64(block), np.uint64(min(block + _STRIP, i))):
                 lower[j, i] = lower[i, j]
     return lower
 
 
-def add_products(matrix: Array, design: Array) -> Array:
-    """Adds the design times its transpose to a lower triangle."""
-    if count := (design := np.ascontiguousarray(design, dtype=float)).shape[1]:
-        size, one = len(matrix), np.ones(1)
-        assert matrix.flags.c_contiguous
-        _call("dsyrk", b"U", b"T", size, count, one, design, count, one, matrix, size)
-    return matrix
+@compiled(nogil=True)
+def _panel(rows: int) -> Array:
+    """Flat, with room for a last block."""
+    return aligned_zeros((rows + _ROWS) * _WIDTH)
 
 
-def whiten(factor: Array, rows: Array, *, transposed: bool = False) -> Array:
-    """L⁻¹, or L⁻ᵀ, applied to a vector or to each row of a matrix."""
-    size, solved = len(factor), np.array(rows, dtype=float, order="C")
-    mode, count = b"N" if transposed else b"T", solved.size // size
-    if count == 1:
-        _call("dtrsv", b"U", mode, b"N", size, factor, size, solved, 1)
-    else:
-        _call("dtrsm", b"L", b"U", mode, b"N", size, count, np.ones(1), factor, size, solved, size)
-    return solved
+@compiled(nogil=True)
+def _fill(panel: Array, rows: Array, first: int, count: int) -> None:
+    """The columns of the panel become the rows from `first` on, as far as `count` entries."""
+    for r in range(min(_WIDTH, len(rows) - first)):
+        row = rows[first + r]
+        for p in range(count):
+            panel[np.uint64(p * _WIDTH + r)] = row[p]
 
 
-def _call(name: str, *arguments: bytes | int | Array) -> None:
-    # Fortran reads a row-major array as its transpose, hence "U" for the lower triangle.
-    _routine(name)(*map(_pointer, arguments))
+@compiled(nogil=True)
+def _empty(panel: Array, rows: Array, first: int, count: int) -> None:
+    """The way back."""
+    for r in range(min(_WIDTH, len(rows) - first)):
+        row = rows[first + r]
+        for p in range(count):
+            row[p] = panel[np.uint64(p * _WIDTH + r)]
 
 
-def _pointer(argument: bytes | int | Array) -> Any:
-    if isinstance(argument, np.ndarray):
-        return ctypes.c_void_p(argument.ctypes.data)
-    return argument if isinstance(argument, bytes) else ctypes.byref(ctypes.c_int(argument))
+@compiled(nogil=True)
+def _reverse(panel: Array, count: int) -> None:
+    for p in range(count // 2):
+        one, other = panel[p * _WIDTH :], panel[(count - 1 - p) * _WIDTH :]
+        for r in range(_WIDTH):
+            one[r], other[r] = other[r], one[r]
 
 
-@cache
-def _routine(name: str) -> Callable[..., None]:
-    module: Any = cython_lapack if name.startswith("dpo") else cython_blas
-    capsule, api = module.__pyx_capi__[name], ctypes.pythonapi
-    label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", api))
-    address = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
-        ("PyCapsule_GetPointer", api)
-    )
-    return ctypes.CFUNCTYPE(None)(address(capsule, label(capsule)))
+@compiled(nogil=True, fastmath={"contract"}, error_model="numpy")
+def _substitute(flat: Array, corner: int, down: int, across: int, panel: Array, count: int) -> None:
+    """Solves a lower triangle of so many rows, which lies in `flat` with these strides."""
+    for first in range(0, count, _ROWS):
+        rows, start = min(_ROWS, count - first), corner + first * down
+        subtract_products(
+            (panel, first * _WIDTH), (flat, start), (down, across, rows), (panel, 0), first
+        )
+        for i in range(first, first + rows):
+            for j in range(first, i):
+                entry = flat[np.uint64(corner + i * down + j * across)]
+                add_multiple(panel, i * _WIDTH, -entry, panel, j * _WIDTH, _WIDTH)
+            scale = 1 / flat[np.uint64(corner + i * (down + across))]
+            for r in range(_WIDTH):
+                panel[np.uint64(i * _WIDTH + r)] *= scale
+
+
+@compiled(nogil=True)
+def _substitute_back(factor: Array, panel: Array, count: int) -> None:
+    """Solves the last rows of Lᵀ, which is a lower triangle when it is read backwards."""
+    _reverse(panel, count)
+    _substitute(factor.reshape(-1), factor.size - 1, -1, -len(factor), panel, count)
+    _reverse(panel, count)
+
+
+@compiled(nogil=True, fastmath={"contract"}, error_model="numpy")
+def _factorize(matrix: Array, diagonal_factor: float, factor: Array) -> bool:
+    size = len(matrix)
+    panel, corner = _panel(size), _panel(_WIDTH)
+    for first in range(0, size, _WIDTH):
+        count = min(_WIDTH, size - first)
+        _fill(panel, matrix, first, first)
+        _substitute(factor.reshape(-1), 0, size, 1, panel, first)
+        _empty(panel, factor, first, first)
+        corner[:] = 0
+        for i in range(count):
+            for j in range(i + 1):
+                corner[j * _WIDTH + i] = matrix[first + i, first + j]
+            corner[i * _WIDTH + i] *= diagonal_factor
+        for i in range(0, count, _ROWS):
+            subtract_products(
+                (corner, i * _WIDTH), (panel, i), (1, _WIDTH, _ROWS), (panel, 0), first
+            )
+        for j in range(count):
+            pivot = corner[j * _WIDTH + j]
+            if not pivot > 0:
+                return False
+            root = np.sqrt(pivot)
+            for i in range(j, count):
+                factor[first + i, first + j] = corner[j * _WIDTH + i] / root
+            for i in range(j + 1, count):
+                share = corner[j * _WIDTH + i] / pivot
+                add_multiple(corner, i * _WIDTH, -share, corner, j * _WIDTH, _WIDTH)
+    return True
+
+
+@compiled(nogil=True)
+def _invert(factor: Array, inverse: Array) -> Array:
+    size = len(factor)
+    panel = _panel(size)
+    for first in range(0, size, _WIDTH):
+        left, count = size - first, min(_WIDTH, size - first)
+        panel[: (left + _ROWS) * _WIDTH] = 0
+        panel[: count * _WIDTH : _WIDTH + 1] = 1
+        _substitute(factor.reshape(-1), first * (size + 1), size, 1, panel, left)
+        _substitute_back(factor, panel, left)
+        for p in range(left):
+            row, found = inverse[first + p, first:], panel[p * _WIDTH :]
+            for r in range(count):
+                row[r] = found[r]
+    return mirrored(inverse)
+
+
+@compiled(nogil=True)
+def _whiten(factor: Array, rows: Array, transposed: bool) -> None:
+    size = len(factor)
+    panel = _panel(size)
+    for first in range(0, len(rows), _WIDTH):
+        panel[:] = 0
+        _fill(panel, rows, first, size)
+        if transposed:
+            _substitute_back(factor, panel, size)
+        else:
+            _substitute(factor.reshape(-1), 0, size, 1, panel, size)
+        _empty(panel, rows, first, size)
+
+
+@compiled(nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")
+def _whiten_one(factor: Array, values: Array, transposed: bool) -> None:
+    for step in range(values.size):
+        i = values.size - 1 - step if transposed else step
+        row, known = factor[i], 0.0
+        for j in range(0 if transposed else i):
+            known += row[j] * values[j]
+        values[i] = solved = (values[i] - known) / row[i]
+        for j in range(i if transposed else 0):
+            values[j] -= solved * row[j]
+
+
+@compiled(nogil=True)
+def _add_products(matrix: Array, design: Array) -> None:
+    size, count = design.shape
+    panel, block = _panel(count), _panel(0)
+    for column in range(0, size, _WIDTH):
+        _fill(panel, design, column, count)
+        for first in range(column, size, _ROWS):
+            rows, left = min(_ROWS, size - first), (design.reshape(-1), first * count)
+            block[:] = 0
+            subtract_products((block, 0), left, (count, 1, rows), (panel, 0), count)
+            for i in range(rows):
+                row, found = matrix[first + i, column:], block[i * _WIDTH :]
+                for r in range(min(_WIDTH, first + i + 1 - column)):
+                    row[r] -= found[r]

@@ -12,18 +12,20 @@ from math import factorial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebpts1
 from scipy.special import eval_gegenbauer, poch
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
+from solvers.linalg.short_vectors import LANES, aligned_zeros, padded, polynomials
 from solvers.model.functionals import Radial
-from solvers.model.matrices import Block
+from solvers.model.matrices import Block, add_to_row, pair_factors
 
 # The m of a usual band, and of one that is a third as wide.
 ORDER, NARROW_ORDER = 240, 9 * 240
-# A profile is a polynomial of so many terms in each cell, which spans so many radians of ks.
-_TERMS, _CELL = 6, 0.125
-_FADED = 1e-15
+# A profile is a polynomial in each cell, which spans so many radians of ks.
+_CELL = 0.4
+_FADED, _AT_ONCE = 1e-15, 512
 
 
 class _Constants(NamedTuple):
@@ -32,7 +34,7 @@ class _Constants(NamedTuple):
     scale: Array
     cells_per_slope: Array
     first_cell: Array
-    cells: Array
+    last_cell: Array
     profiles: Array
     power: int
 
@@ -53,78 +55,106 @@ class Bands:
         _add(matrices, self._constants(radial), radial.harmonic, 2 * self.level, block)
 
     def radial(self, radial: Radial, squared_distance: Array, height_sum: Array) -> Array:
-        """A column for each band."""
+        """A row for each band."""
         return _flat(self._constants(radial), squared_distance, height_sum - 2 * self.level)
 
     def _constants(self, radial: Radial) -> _Constants:
         (p, n, _), m, narrow = radial, self.orders, self.orders > ORDER
-        profiles = [_profile(order + p, n) for order in (ORDER, NARROW_ORDER)[: 1 + narrow.any()]]
+        profiles, usual = _profiles(p, n, narrow=bool(narrow.any()))
         return _Constants(
             depth=(m + 1) / self.wavenumbers,
             narrow=narrow,
             scale=poch(m + 1, p + n) / (2**n * factorial(n)) * radial.factors(self.wavenumbers),
             cells_per_slope=(m + p + 1) / _CELL,
-            first_cell=narrow * len(profiles[0]),
-            cells=np.where(narrow, len(profiles[-1]), len(profiles[0])),
-            profiles=np.vstack(profiles),
+            first_cell=narrow * usual,
+            last_cell=np.where(narrow, profiles.size // LANES, usual) - 1,
+            profiles=profiles,
             power=p + n,
         )
 
 
 @cache
+def _profiles(power: int, harmonic: int, *, narrow: bool) -> tuple[Array, int]:
+    """That of the usual bands, and if asked then that of the narrow; and the cells of the first."""
+    each = [_profile(order + power, harmonic) for order in (ORDER, NARROW_ORDER)[: 1 + narrow]]
+    flat = aligned_zeros(sum(profile.size for profile in each))
+    flat[:] = np.concatenate(each, axis=None)
+    return flat, len(each[0])
+
+
 def _profile(degree: int, harmonic: int) -> Array:
-    """A term over its value at s = 0, as a polynomial (columns) in each cell (rows) of s/z."""
+    """A term over its value at s = 0, as a polynomial (columns) in each cell (rows) of s/z.
+
+    The last cell is zero, and stands for all beyond.
+    """
     farthest = (degree + 1) * np.sqrt(_FADED ** (-2 / degree) - 1)
-    nodes = (1 + np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)) / 2
-    slope = _CELL * np.add.outer(np.arange(int(farthest / _CELL)), nodes) / (degree + 1)
+    nodes = chebpts1(LANES) / 2
+    slope = _CELL * np.add.outer(np.arange(int(farthest / _CELL)) + 0.5, nodes) / (degree + 1)
     cosine, rank = 1 / np.hypot(1, slope), (degree - harmonic, harmonic + 0.5)
     values = eval_gegenbauer(*rank, cosine) / eval_gegenbauer(*rank, 1.0)
-    return (values * cosine ** (degree + harmonic + 1)) @ np.linalg.inv(np.vander(nodes)).T
+    values = np.vstack([values * cosine ** (degree + harmonic + 1), np.zeros(LANES)])
+    return np.linalg.solve(np.vander(nodes), values.T).T
 
 
-@compiled(nogil=True, fastmath=True, error_model="numpy", inline="always")
-def _add_pair(
-    sums: Array, bands: _Constants, distance: float, rise: float, weight: float, work: Array
-) -> None:
-    inverse, envelope, place = work[0], work[1], work[2]
-    for b in range(sums.size):
-        inverse[b] = 1 / (bands.depth[b] + rise)
+@compiled(nogil=True, fastmath=True, error_model="numpy")
+def _evaluate(bands: _Constants, b: int, count: int, work: Array, starts: Array) -> None:
+    """Two rows of `work` hold distances and rises. The third is set to band b's term."""
+    distance, rise, term = work[0], work[1], work[2]
+    inverse, place, profile = work[3], work[4], work[5]
+    depth, scale, stretch = bands.depth[b], bands.scale[b], bands.cells_per_slope[b]
+    first, narrow = bands.first_cell[b], bands.narrow[b]
+    cells = bands.last_cell[b] - first
+    for j in range(count):
+        inverse[j] = 1 / (depth + rise[j])
+    for j in range(count):
         # Below this the band has faded to 1e-30, and denormal numbers would be slow.
-        ratio = max(bands.depth[b] * inverse[b], 0.75)
+        ratio = max(depth * inverse[j], 0.75)
         fading = ratio**ORDER
-        fading = fading ** (NARROW_ORDER // ORDER) if bands.narrow[b] else fading
-        envelope[b] = weight * bands.scale[b] * ratio * fading
-        place[b] = distance * inverse[b] * bands.cells_per_slope[b]
+        term[j] = scale * ratio * (fading ** (NARROW_ORDER // ORDER) if narrow else fading)
     for _ in range(abs(bands.power)):
-        for b in range(sums.size):
-            envelope[b] *= inverse[b] if bands.power > 0 else bands.depth[b] + rise
-    profiles = bands.profiles
-    for b in range(sums.size):
-        if place[b] < bands.cells[b]:
-            cell = int(place[b])
-            x, row, total = place[b] - cell, np.uint64(bands.first_cell[b] + cell), 0.0
-            for term in range(_TERMS):
-                total = total * x + profiles[row, np.uint64(term)]
-            sums[b] += envelope[b] * total
+        for j in range(count):
+            term[j] *= inverse[j] if bands.power > 0 else depth + rise[j]
+    for j in range(count):
+        place[j] = min(max(distance[j] * inverse[j] * stretch, 0.0), cells)
+    for j in range(count):
+        cell = int(place[j])
+        starts[j], place[j] = (first + cell) * LANES, place[j] - cell - 0.5
+    for j in range(0, count, LANES):
+        polynomials(profile, j, bands.profiles, starts, 1, place, place)
+    for j in range(count):
+        term[j] *= profile[j]
+
+
+@compiled(nogil=True, inline="always")
+def _workspace(count: int) -> tuple[Array, Array]:
+    room = padded(count)
+    return aligned_zeros(6 * room).reshape(6, room), np.zeros(room, dtype=np.int64)
 
 
 @compiled(nogil=True, fastmath=True, error_model="numpy")
 def _flat(bands: _Constants, squared_distance: Array, rise: Array) -> Array:
-    out, work = np.zeros((rise.size, bands.depth.size)), np.empty((3, bands.depth.size))
-    for i in range(rise.size):
-        _add_pair(out[i], bands, np.sqrt(squared_distance[i]), rise[i], 1.0, work)
+    out, (work, starts) = np.empty((bands.depth.size, rise.size)), _workspace(_AT_ONCE)
+    for top in range(0, rise.size, _AT_ONCE):
+        count = min(_AT_ONCE, rise.size - top)
+        for j in range(count):
+            work[0, j], work[1, j] = np.sqrt(squared_distance[top + j]), rise[top + j]
+        for b in range(len(out)):
+            _evaluate(bands, b, count, work, starts)
+            for j in range(count):
+                out[b, np.uint64(top + j)] = work[2, j]
     return out
 
 
 @compiled(nogil=True, fastmath=True, error_model="numpy")
 def _add(matrices: Array, bands: _Constants, harmonic: int, level_sum: float, block: Block) -> None:
-    first, second, work = block.first, block.second, np.empty((3, bands.depth.size))
+    first, second, (work, starts) = block.first, block.second, _workspace(block.columns.size)
+    factor, term = np.empty(block.columns.size), work[2]
     for i in range(block.rows.size):
+        east, north, rise = first[0, i], first[1, i], first[2, i] - level_sum
+        pair_factors(block, i, harmonic, 1.0, factor, term)
         for j in range(block.ends[i]):
-            east, north = first[0, i] - second[0, j], first[1, i] - second[1, j]
-            factor = block.first_factors[i] * block.second_factors[j]
-            for _ in range(harmonic):
-                factor *= complex(east, north)
-            distance, rise = np.sqrt(east**2 + north**2), first[2, i] + second[2, j] - level_sum
-            sums = matrices[block.rows[i], block.columns[j]]
-            _add_pair(sums, bands, distance, rise, factor.real, work)
+            work[0, j] = np.sqrt((east - second[0, j]) ** 2 + (north - second[1, j]) ** 2)
+            work[1, j] = rise + second[2, j]
+        for b in range(bands.depth.size):
+            _evaluate(bands, b, block.ends[i], work, starts)
+            add_to_row(matrices, b, block, i, factor, term)

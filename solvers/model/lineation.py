@@ -99,7 +99,7 @@ def _add_layer(
     z, re, im = work[0], work[1], work[2]
     new_re, new_im, old_re, old_im = work[3], work[4], work[5], work[6]
     for i in range(block.rows.size):
-        count, out = block.ends[i], matrices[block.rows[i]]
+        count, out = block.ends[i], matrices[function, block.rows[i]]
         for j in range(count):
             east, north = first[0, i] - second[0, j], first[1, i] - second[1, j]
             near = depth + first[2, i] + second[2, j]
@@ -129,4 +129,4 @@ def _add_layer(
                 one *= offset + 1j * shift
                 other *= offset.conjugate() + 1j * shift.conjugate()
             value = (one + other) * complex(new_re[j], new_im[j])
-            out[np.uint64(block.columns[j]), np.uint64(function)] += scale / 2 * value.real
+            out[np.uint64(block.columns[j])] += scale / 2 * value.real

@@ -8,10 +8,13 @@ import numpy as np
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
+from solvers.linalg.stacks import add_column_sums, sum_rows
+from solvers.linalg.triangles import Triangles
 from solvers.model.functionals import Functional, Radial, Term, covariance_terms
 from solvers.model.sites import Sites
 
-_AT_ONCE, _CACHED = 2_000_000, 300_000
+# So many entries stay in the processor's cache, but a stack has at least so many rows.
+_CACHED, _FEWEST_ROWS = 200_000, 24
 # From so many pairs of sites to a pair of places on, it pays to share the radial functions.
 _WORTH_SHARING = 2.5
 
@@ -34,6 +37,38 @@ class Block(NamedTuple):
     ends: Array
 
 
+@compiled(nogil=True, fastmath=True, inline="always")
+def add_to_row(matrices: Array, function: int, block: Block, i: int, a: Array, b: Array) -> None:
+    """Adds a × b for the pairs of the first set's point i."""
+    row, count = block.rows[i], block.ends[i]
+    if block.columns[-1] == block.columns.size - 1:
+        for j in range(count):
+            matrices[function, row, j] += a[j] * b[j]
+    else:
+        for j in range(count):
+            matrices[function, row, np.uint64(block.columns[j])] += a[j] * b[j]
+
+
+@compiled(nogil=True, fastmath=True, inline="always")
+def pair_factors(block: Block, i: int, harmonic: int, scale: float, re: Array, im: Array) -> None:
+    """Sets `re` to those pairs' factors, times their scaled offsets to the power `harmonic`."""
+    first, second, theirs = block.first, block.second, block.second_factors
+    count, our_east, our_north, our = (
+        block.ends[i],
+        first[0, i],
+        first[1, i],
+        block.first_factors[i],
+    )
+    for j in range(count):
+        re[j] = our.real * theirs[j].real - our.imag * theirs[j].imag
+    for j in range(count if harmonic else 0):
+        im[j] = our.real * theirs[j].imag + our.imag * theirs[j].real
+    for _ in range(harmonic):
+        for j in range(count):
+            east, north = scale * (our_east - second[0, j]), scale * (our_north - second[1, j])
+            re[j], im[j] = re[j] * east - im[j] * north, re[j] * north + im[j] * east
+
+
 class Kernel(Protocol):
     """One or more covariance functions, which are `count` in number."""
 
@@ -41,11 +76,11 @@ class Kernel(Protocol):
     def count(self) -> int: ...
 
     def add(self, matrices: Array, radial: Radial, block: Block) -> None:
-        """Add one term to an array of rows, columns and functions."""
+        """Add one term to a stack of matrices, one for each function."""
 
 
 def between(kernels: Sequence[Kernel], first: Sites, second: Sites) -> Array:
-    """The sum of the kernels, as an array of the first sites, the second, and the functions."""
+    """The sum of the kernels, as a matrix for each function, with a row for each first site."""
     if _share_places(first, second):
         return _from_places(kernels, first, second, lower=False)
     return _between(kernels, first, second, _terms_for(first, second))
@@ -58,43 +93,33 @@ def among(kernels: Sequence[Kernel], sites: Sites) -> Array:
     if sites.support is None:
         return _at_nodes(kernels, sites, sites, _terms_for(sites, sites), diagonal=0)
     half = _half(kernels, sites, _terms_for(sites, sites))
-    return np.add(half, half.swapaxes(0, 1), order="C")
+    return np.add(half, half.swapaxes(1, 2), order="C")
 
 
-def packed(kernels: Sequence[Kernel], sites: Sites) -> Array:
-    """Likewise, with a row for each pair of that triangle."""
+def packed(kernels: Sequence[Kernel], sites: Sites) -> Triangles:
+    """Likewise, as triangles."""
+    size, count = sites.size, kernels[0].count
+    if not count:
+        return Triangles.of_rows(size, count, [])
     if sites.support is not None or len(sites.by_kind) > 1:
-        return among(kernels, sites)[np.tri(sites.size, dtype=bool)]
-    # A few rows at a time stay in the processor's cache, which the square would overflow.
-    found, terms = np.empty((_pairs(sites.size), kernels[0].count)), _terms_for(sites, sites)
-    step = max(_CACHED // (sites.size * kernels[0].count), 1)
-    for start in range(0, sites.size, step):
-        stop = min(start + step, sites.size)
-        ours, earlier = sites.nodes(slice(start, stop)), sites.nodes(slice(stop))
-        for i, row in enumerate(_at_nodes(kernels, ours, earlier, terms, start), start):
-            found[_pairs(i) : _pairs(i + 1)] = row[: i + 1]
-    return found
-
-
-def _pairs(size: int) -> int:
-    return size * (size + 1) // 2
+        return Triangles.of_rows(size, count, [among(kernels, sites)])
+    stacks = _lower_stacks(kernels, sites, _terms_for(sites, sites))
+    return Triangles.of_rows(size, count, (stack for _, stack in stacks))
 
 
 def variances(kernels: Sequence[Kernel], sites: Sites) -> Array:
-    """At single nodes, from the covariance of each with a copy of itself that lies beside it."""
-    found = np.zeros((sites.kind.size, 1, kernels[0].count))
+    """A row for each function, from the covariance of each node with a copy of itself."""
+    found = np.zeros((kernels[0].count, 1, sites.kind.size))
+    origin = np.zeros((3, 1)), np.zeros(1, dtype=int), np.ones(1, dtype=complex)
     for functional, nodes in sites.by_kind:
         # A covariance depends on the sum of the heights alone, so one copy serves all.
         points = np.vstack([np.zeros((2, nodes.size)), 2 * sites.points[2, nodes]])
         for term in covariance_terms(functional, functional, turned=False):
-            ones, turn = (
-                np.ones(nodes.size, dtype=int),
-                0 if sites.turn is None else sites.turn[nodes],
-            )
-            factors = term.factor * ones * np.exp(-1j * term.radial.harmonic * turn)
-            origin = np.zeros((3, 1)), np.zeros(1, dtype=int), np.ones(1, dtype=complex)
+            turn = np.zeros(nodes.size) if sites.turn is None else sites.turn[nodes]
+            factors = term.factor * np.exp(-1j * term.radial.harmonic * turn)
+            block = Block(*origin, points, nodes, factors, np.array([nodes.size]))
             for kernel in kernels:
-                kernel.add(found, term.radial, Block(points, nodes, factors, *origin, ones))
+                kernel.add(found, term.radial, block)
     return found[:, 0]
 
 
@@ -103,31 +128,49 @@ def _terms_for(first: Sites, second: Sites) -> _Terms:
 
 
 def _between(kernels: Sequence[Kernel], first: Sites, second: Sites, terms: _Terms) -> Array:
-    matrices = first.summed(_at_nodes(kernels, first, second, terms))
-    return second.summed(matrices.swapaxes(0, 1)).swapaxes(0, 1)
+    if first.support is None and second.support is None:
+        return _at_nodes(kernels, first, second, terms)
+    matrices = np.zeros((kernels[0].count, first.size, second.size))
+    for rows in _runs_of_rows(first.kind.size, len(matrices) * second.kind.size):
+        stack = _at_nodes(kernels, first.nodes(rows), second, terms)
+        _add_through_supports(matrices, stack, rows.start, first, second)
+    return matrices
 
 
 def _half(kernels: Sequence[Kernel], sites: Sites, terms: _Terms) -> Array:
     """What the pairs of nodes in the lower triangle give, with half of the diagonal."""
-    size, count = sites.kind.size, kernels[0].count
-    if sites.support is None:
-        half = _at_nodes(kernels, sites, sites, terms, diagonal=0)
-        half[np.diag_indices(size)] /= 2
-        return half
-    support, half = sites.support.tocsc(), np.zeros((sites.size, sites.size, count))
-    step = int(np.clip(_AT_ONCE // (size * count), 16, 128))
-    for start in range(0, size, step):
-        stop = min(start + step, size)
-        ours, earlier = sites.nodes(slice(start, stop)), sites.nodes(slice(stop))
-        rows = _at_nodes(kernels, ours, earlier, terms, start)
-        rows[np.arange(stop - start), np.arange(start, stop)] /= 2
-        weights = support[:, start:stop].toarray()
-        touched = np.flatnonzero(weights.any(axis=1))
-        rows = np.tensordot(weights[touched], rows, 1).swapaxes(0, 1).reshape(stop, -1)
-        half[touched] += (
-            (support[:, :stop] @ rows).reshape(sites.size, touched.size, count).swapaxes(0, 1)
-        )
+    half = np.zeros((kernels[0].count, sites.size, sites.size))
+    for start, stack in _lower_stacks(kernels, sites, terms):
+        np.einsum("fii->fi", stack[..., start:])[...] /= 2
+        _add_through_supports(half, stack, start, sites, sites)
     return half
+
+
+def _lower_stacks(
+    kernels: Sequence[Kernel], sites: Sites, terms: _Terms
+) -> Iterator[tuple[int, Array]]:
+    """The lower triangle among the nodes, a few rows at a time, each with its first node."""
+    for rows in _runs_of_rows(sites.kind.size, kernels[0].count * sites.kind.size // 2):
+        ours, earlier = sites.nodes(rows), sites.nodes(slice(rows.stop))
+        yield rows.start, _at_nodes(kernels, ours, earlier, terms, rows.start)
+
+
+def _runs_of_rows(size: int, entries_in_each: int) -> Iterator[slice]:
+    step = max(_CACHED // max(entries_in_each, 1), _FEWEST_ROWS)
+    return (slice(start, start + step) for start in range(0, size, step))
+
+
+def _add_through_supports(
+    matrices: Array, stack: Array, start: int, first: Sites, second: Sites
+) -> None:
+    """The stack has the first sites' nodes from `start` on, and the second's first few."""
+    rows = np.arange(start, start + stack.shape[1])
+    if first.support is not None:
+        rows, stack = sum_rows(first.support, stack, start)
+    if second.support is None:
+        matrices[:, rows, : stack.shape[2]] += stack
+    else:
+        add_column_sums(matrices, rows, stack, second.support)
 
 
 def _share_places(first: Sites, second: Sites) -> bool:
@@ -141,13 +184,15 @@ def _share_places(first: Sites, second: Sites) -> bool:
 
 def _from_places(kernels: Sequence[Kernel], first: Sites, second: Sites, *, lower: bool) -> Array:
     """Six components have 36 covariances, and all are sums of the same nine terms."""
-    matrices = np.zeros((first.size, second.size, kernels[0].count))
+    matrices = np.zeros((kernels[0].count, first.size, second.size))
     for one in first.groups:
         for other in second.groups:
             if lower and one.rows[-1] < other.rows[0]:
                 continue
             terms, factors = _basis(tuple(one.functionals), tuple(other.functionals))
-            basis = np.array([_of_term(kernels, term, one.places, other.places) for term in terms])
+            basis = np.empty((len(terms), len(matrices), one.places.size, other.places.size))
+            for term, stack in zip(terms, basis, strict=True):
+                stack[...] = _of_term(kernels, term, one.places, other.places)
             _combine(matrices, basis, factors, one[:3], other[:3], lower)
     return matrices
 
@@ -156,7 +201,7 @@ def _of_term(kernels: Sequence[Kernel], term: Term, first: Sites, second: Sites)
     if first is not second:
         return _between(kernels, first, second, lambda *_: [term])
     half = _half(kernels, first, lambda *_: [term])
-    return half + (-1) ** term.radial.harmonic * half.swapaxes(0, 1)
+    return half + (-1) ** term.radial.harmonic * half.swapaxes(1, 2)
 
 
 @cache
@@ -189,20 +234,21 @@ def _combine(
 ) -> None:
     """Each set has the rows, places and kinds of a `Group`."""
     (rows, our_place, our_kind), (columns, their_place, their_kind) = ours, theirs
-    terms, _, places, count = basis.shape
-    sums = np.empty((factors.shape[2], places * count))
-    for i in range(rows.size):
-        sums[:] = 0
-        for term in range(terms):
-            values = basis[term, our_place[i]].reshape(-1)
-            for kind in range(len(sums)):
-                factor, total = factors[term, our_kind[i], kind], sums[kind]
-                for entry in range(values.size if factor != 0 else 0):
-                    total[entry] += factor * values[entry]
-        out = matrices[rows[i]]
-        for j in range(np.searchsorted(columns, rows[i] + 1) if lower else columns.size):
-            for function in range(count):
-                out[columns[j], function] = sums[their_kind[j], their_place[j] * count + function]
+    terms, count, _, places = basis.shape
+    sums = np.empty((factors.shape[2], places))
+    flat, sources = sums.reshape(-1), (their_kind * places + their_place).astype(np.uint64)
+    for function in range(count):
+        for i in range(rows.size):
+            flat[:] = 0
+            for term in range(terms):
+                values = basis[term, function, our_place[i]]
+                for kind in range(len(sums)):
+                    factor = factors[term, our_kind[i], kind]
+                    for place in range(places if factor != 0 else 0):
+                        sums[kind, place] += factor * values[place]
+            out = matrices[function, rows[i]]
+            for j in range(np.searchsorted(columns, rows[i] + 1) if lower else columns.size):
+                out[np.uint64(columns[j])] = flat[sources[j]]
 
 
 def _at_nodes(
@@ -213,7 +259,7 @@ def _at_nodes(
     diagonal: int | None = None,
 ) -> Array:
     """If `diagonal` is given, row i is filled only up to column i + diagonal."""
-    matrices = np.zeros((first.kind.size, second.kind.size, kernels[0].count))
+    matrices = np.zeros((kernels[0].count, first.kind.size, second.kind.size))
     for radial, block in _blocks(first, second, terms, diagonal):
         for kernel in kernels:
             kernel.add(matrices, radial, block)

@@ -17,11 +17,12 @@ from typing import Self
 
 import numpy as np
 
-from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.core.quantities import QUANTITIES
-from solvers.linalg.cholesky import add_products
+from solvers.linalg.triangles import Triangles
 from solvers.model.functionals import NAMES
+from solvers.model.line_terms import add_along_lines
+from solvers.model.noise_matrix import NoiseMatrix
 from solvers.model.observations import Layout, Observations
 
 _BAND_RATIO, _BAND_WIDTH = 1.45, 0.19
@@ -48,7 +49,6 @@ class Kind(IntEnum):
     TIE = 9
 
 
-_DRIFT, _TIE = int(Kind.DRIFT), int(Kind.TIE)
 WAVES = (Kind.OSCILLATION, Kind.BAND)
 # These are in proportion to a value's `relative_variance`.
 SAMPLED = (Kind.WHITE, Kind.RISING)
@@ -139,27 +139,27 @@ class Noise:
         sampled = self.sampled[data.series] * data.relative_variance
         return sampled + waves[data.series] + data.position_variance
 
-    def terms(self, data: Observations, first: Array, second: Array) -> Array:
-        """Each component's covariance (columns) at unit variance for pairs of points."""
-        terms = np.zeros((first.size, self.kind.size))
+    def triangles(self, data: Observations) -> Triangles:
+        """Each component's covariance at unit variance."""
+        first, second = self.related_pairs(data)
+        terms, series = np.zeros((self.kind.size, first.size)), data.series[first]
         self._add_line_terms(terms, data, (first, second), np.arange(self.kind.size), 1.0)
-        series = data.series[first]
-        for column in np.flatnonzero(self.kind == Kind.OFFSET):
-            terms[:, column] = (series == self.series[column]) & (series == data.series[second])
-        for columns, shared in self._sampled_terms(data, first, second):
-            terms[:, columns] = shared[:, None] * (series[:, None] == self.series[columns])
-        for column in np.flatnonzero(self.kind == Kind.FLOOR):
-            terms[:, column] = (first == second) & (series == self.series[column])
-        for column in np.flatnonzero(self.kind == Kind.RELIEF):
+        for row in np.flatnonzero(self.kind == Kind.OFFSET):
+            terms[row] = (series == self.series[row]) & (series == data.series[second])
+        for rows, shared in self._sampled_terms(data, first, second):
+            terms[rows] = shared * (series == self.series[rows, None])
+        for row in np.flatnonzero(self.kind == Kind.FLOOR):
+            terms[row] = (first == second) & (series == self.series[row])
+        for row in np.flatnonzero(self.kind == Kind.RELIEF):
             relief = relief_of(data) / _RELIEF_UNIT
-            terms[:, column] = relief[first] * relief[second]
-        return terms
+            terms[row] = relief[first] * relief[second]
+        return Triangles.of_pairs(data.size, first, second, terms)
 
     def along_lines(self, data: Observations, first: Array, second: Array) -> Array:
         """The covariance of the biases, drifts and waves together, for pairs of points."""
-        total, columns = np.zeros((first.size, 1)), np.zeros(self.kind.size, dtype=int)
-        self._add_line_terms(total, data, (first, second), columns, self.variance)
-        return total[:, 0]
+        total, rows = np.zeros((1, first.size)), np.zeros(self.kind.size, dtype=int)
+        self._add_line_terms(total, data, (first, second), rows, self.variance)
+        return total[0]
 
     def related_pairs(self, data: Observations) -> tuple[Array, Array]:
         """The pairs in the lower triangle whose noise may be correlated."""
@@ -168,24 +168,24 @@ class Noise:
         offset = np.isin(data.series, self.series[self.kind == Kind.OFFSET])
         return _pairs_within(np.where(offset, -1 - data.size - data.series, self._groups(data)))
 
-    def add_to(self, matrix: Array, data: Observations) -> Array:
-        """Add the noise, and the variance of the outliers, to a lower triangle."""
+    def among(self, data: Observations) -> NoiseMatrix:
+        """With the variances of the outliers and of the positions."""
         first, second = _pairs_within(self._groups(data))
-        errors, count = self.along_lines(data, first, second), len(data.layout.series)
-        for columns, shared in self._sampled_terms(data, first, second):
-            variance = np.bincount(self.series[columns], self.variance[columns], count)
-            errors += shared * variance[data.series[first]]
-        matrix[first, second] += errors
+        entries, count = self.along_lines(data, first, second), len(data.layout.series)
+        for rows, shared in self._sampled_terms(data, first, second):
+            variance = np.bincount(self.series[rows], self.variance[rows], count)
+            entries += shared * variance[data.series[first]]
         floor = np.bincount(self.series, self.variance * (self.kind == Kind.FLOOR), count)
+        own = data.outlier_variance + data.position_variance + floor[data.series]
+        entries += own[first] * (first == second)
         offset = self.kind == Kind.OFFSET
         design = (data.series[:, None] == self.series[offset]) * np.sqrt(self.variance[offset])
-        if self.relief:
-            design = np.c_[design, np.sqrt(self.relief) * relief_of(data)]
-        matrix = add_products(matrix, design)
-        matrix.flat[:: data.size + 1] += (
-            data.outlier_variance + data.position_variance + floor[data.series]
-        )
-        return matrix
+        if relief := self.relief:
+            design = np.column_stack([design, np.sqrt(relief) * relief_of(data)])
+        return NoiseMatrix(first, second, entries, design)
+
+    def add_to(self, matrix: Array, data: Observations) -> Array:
+        return self.among(data).add_to(matrix)
 
     def density(self, frequencies: Array) -> Array:
         """The one-sided spectrum of the waves, for a unit of frequency."""
@@ -208,27 +208,26 @@ class Noise:
         sampled, deviation = self.are(SAMPLED), np.sqrt(data.relative_variance)
         for order in np.unique(self.frequency[sampled]):
             correlation = _smoothed(data, first, second, int(order))
-            columns = np.flatnonzero(sampled & (self.frequency == order))
-            yield columns, correlation * deviation[first] * deviation[second]
+            rows = np.flatnonzero(sampled & (self.frequency == order))
+            yield rows, correlation * deviation[first] * deviation[second]
 
     def _add_line_terms(
         self,
         terms: Array,
         data: Observations,
         pairs: tuple[Array, Array],
-        columns: Array,
+        rows: Array,
         scales: Array | float,
     ) -> None:
-        """Add each bias, drift and wave, times its scale, to its column."""
+        """Add each bias, drift and wave, times its scale, to its row."""
         ours = np.flatnonzero(self.are(_ON_LINES))
         if not ours.size:
             return
-        ours = ours[np.argsort(self.series[ours], kind="stable")]
-        starts = np.searchsorted(self.series[ours], np.arange(len(data.layout.series) + 1))
-        table = [self.kind, self.frequency, self.width, scales + 0 * self.width]
-        components = np.array(table).T[ours], columns[ours], starts
+        kind, scales = self.kind[ours], (scales + 0 * self.width)[ours]
+        components = rows[ours], self.series[ours], kind == Kind.DRIFT, kind == Kind.TIE
+        shapes = self.frequency[ours], self.width[ours], scales
         points = data.series, data.line, data.on_ties(), data.along
-        _add_along_lines(terms, *components, *points, *pairs)
+        add_along_lines(terms, components, shapes, points, *pairs)
 
 
 def on_ground(data: Observations) -> Array:
@@ -284,32 +283,3 @@ def _pairs_within(group: Array) -> tuple[Array, Array]:
     counts = np.arange(1, group.size + 1) - start
     steps = np.arange(counts.sum()) + np.repeat(start - counts.cumsum() + counts, counts)
     return np.repeat(order, counts), order[steps]
-
-
-@compiled(nogil=True, fastmath=True)
-def _add_along_lines(
-    terms: Array,
-    components: Array,
-    columns: Array,
-    starts: Array,
-    series: Array,
-    line: Array,
-    on_tie: Array,
-    along: Array,
-    first: Array,
-    second: Array,
-) -> None:
-    for pair in range(first.size):
-        i, j = first[pair], second[pair]
-        if line[i] < 0 or line[i] != line[j]:
-            continue
-        lag = 2 * np.pi * (along[i] - along[j])
-        for c in range(starts[series[i]], starts[series[i] + 1]):
-            frequency, width, scale = components[c, 1], components[c, 2], components[c, 3]
-            fading = 0.5 * (lag * width) ** 2
-            if components[c, 0] == _TIE and not on_tie[i]:
-                continue
-            if components[c, 0] == _DRIFT:
-                terms[pair, columns[c]] += scale * along[i] * along[j] * width**2
-            elif fading < 30:
-                terms[pair, columns[c]] += scale * np.cos(lag * frequency) * np.exp(-fading)

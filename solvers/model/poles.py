@@ -7,7 +7,7 @@ import numpy as np
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.model.functionals import Radial
-from solvers.model.matrices import Block
+from solvers.model.matrices import Block, add_to_row, pair_factors
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,20 +31,24 @@ class Poles:
 @compiled(nogil=True, fastmath=True, error_model="numpy")
 def _add(matrices: Array, depths: Array, degree: int, harmonic: int, block: Block) -> None:
     """∫ k^degree e^(−kz) Jₙ(ks) e^(inφ) dk."""
-    first, second = block.first, block.second
+    first, second, work = block.first, block.second, np.empty((5, block.columns.size))
+    factor, z, inverse, older, newer = work[0], work[1], work[2], work[3], work[4]
     for i in range(block.rows.size):
-        for j in range(block.ends[i]):
-            offset = complex(first[0, i] - second[0, j], first[1, i] - second[1, j])
-            factor = block.first_factors[i] * block.second_factors[j]
-            for _ in range(harmonic):
-                factor *= offset
-            for function in range(depths.size):
-                z = first[2, i] + second[2, j] + depths[function]
-                inverse = 1 / (z * z + offset.real**2 + offset.imag**2)
-                older, newer = 0.0, np.sqrt(inverse)
-                for m in range(harmonic):
-                    newer *= (2 * m + 1) * inverse
-                for m in range(harmonic, degree):
-                    step = (2 * m + 1) * z * newer - (m * m - harmonic * harmonic) * older
-                    older, newer = newer, step * inverse
-                matrices[block.rows[i], block.columns[j], function] += factor.real * newer
+        count, east, north = block.ends[i], first[0, i], first[1, i]
+        pair_factors(block, i, harmonic, 1.0, factor, z)
+        for function in range(depths.size):
+            up = first[2, i] + depths[function]
+            for j in range(count):
+                z[j] = up + second[2, j]
+                inverse[j] = 1 / (
+                    z[j] ** 2 + (east - second[0, j]) ** 2 + (north - second[1, j]) ** 2
+                )
+            for j in range(count):
+                older[j], newer[j] = 0.0, np.sqrt(inverse[j])
+            for m in range(max(degree, harmonic)):
+                # Up the diagonal of the solid harmonics as far as the order, and then up in degree.
+                rising, share = m >= harmonic, max(m * m - harmonic * harmonic, 0)
+                for j in range(count):
+                    step = (2 * m + 1) * (z[j] if rising else 1.0) * newer[j] - share * older[j]
+                    older[j], newer[j] = newer[j], step * inverse[j]
+            add_to_row(matrices, function, block, i, factor, newer)

@@ -111,7 +111,7 @@ class Covariance:
     def among(self, ground: Array, sites: Sites, factors: Array) -> Array:
         """The lower triangle of the whole signal's covariance, on a map about the mean position."""
         design = self.signal.near(ground).design(sites, ground.mean(axis=0))
-        return add_products(among(self.kernels(factors), sites)[..., 0], design)
+        return add_products(among(self.kernels(factors), sites)[0], design)
 
     def by_range(self) -> list[Kernel]:
         """Likewise, with one function for each range of wavelength."""

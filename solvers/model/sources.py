@@ -84,4 +84,4 @@ class Sources:
         )
         strength = self.deviation * self.depth ** (2 + dipoles) / (1 + dipoles)
         scales = [strength, *[strength * _MISPLACED * self.depth] * (parts - 1)]
-        return unit[..., 0] * np.concatenate(scales)
+        return unit[0] * np.concatenate(scales)

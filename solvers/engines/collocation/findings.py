@@ -233,6 +233,6 @@ def _covariance(data: Observations, signal: Signal, diagonal: float) -> Array:
         [
             distance,
             products,
-            spectrum.bands().radial(Radial(0, 0), distance**2, heights) @ variances,
+            variances @ spectrum.bands().radial(Radial(0, 0), distance**2, heights),
         ]
     )

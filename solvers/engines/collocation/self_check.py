@@ -1,6 +1,6 @@
 """Testing the model on data that are left out: whole lines, or blocks of stations."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -145,11 +145,8 @@ def _sharing(analysis: Analysis, near: Observations, weights: Array, own: Array)
     noise, ours = analysis.model.noise, np.flatnonzero(own & (near.line >= 0))
     if not (ours.size and noise.waves.kind.size):
         return np.zeros(4)
-    first, second = noise.waves.related_pairs(near)
-    products = noise.waves.along_lines(near, first, second)
-    below = np.bincount(first, products * weights[second], near.size)
-    above = np.bincount(second, products * weights[first] * (first != second), near.size)
-    waves = (below + above) / np.sqrt(noise.as_white(near))
+    exact = replace(near, outlier_variance=0 * weights, position_variance=0 * weights)
+    waves = noise.waves.among(exact).times(weights) / np.sqrt(noise.as_white(near))
     distance = cdist(near.ground[ours], near.ground)
     distance[(near.line[ours, None] == near.line) | (near.series[ours, None] != near.series)] = (
         np.inf

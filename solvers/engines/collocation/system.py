@@ -5,11 +5,10 @@ from functools import cached_property
 from typing import Self
 
 import numpy as np
-from scipy.linalg.blas import dsymv
 
 from solvers.core.dataset import Array
-from solvers.linalg.cholesky import factorize, whiten
-from solvers.model.matrices import between, variances
+from solvers.linalg.cholesky import add_products, factorize, whiten
+from solvers.model.matrices import among, between, variances
 from solvers.model.noise import Noise, relief_of
 from solvers.model.observations import Observations
 from solvers.model.signal import SCALES, Covariance, Signal
@@ -64,14 +63,14 @@ class Covariances:
         spectrum, lineation, height = self.target.spectrum, self.target.lineation, sites.points[2]
         local, layers = np.split(self.target.shares @ factors, [spectrum.wavenumbers.size])
         held = spectrum.at(height.min()) > 0
-        estimated = variances([spectrum.bands(held)], sites) @ (local * spectrum.variances)[held]
+        estimated = (local * spectrum.variances)[held] @ variances([spectrum.bands(held)], sites)
         omitted = np.zeros(height.size)
         for functional, nodes in sites.by_kind:
             by_level = self.omitted @ (local * functional.power(spectrum.wavenumbers))
             omitted[nodes] = np.interp(height[nodes], self.levels, by_level)
         if layers.size:
             kernel = lineation.scaled(layers).kernel(np.zeros(layers.size, dtype=int), 1)
-            estimated += variances([kernel], sites)[:, 0]
+            estimated += variances([kernel], sites)[0]
         return estimated, omitted
 
 
@@ -93,8 +92,9 @@ class System:
             covariances.of_data.kernels(factors),
             covariances.across.kernels(factors),
         )
-        self._signal = signal = covariances.of_data.among(data.ground, self._sites, factors)
-        self._factor = factorize(covariances.noise.add_to(signal.copy(), data))
+        signal = add_products(among(self._own, self._sites)[0], self._design)
+        self._noise = covariances.noise.among(data)
+        self._factor = factorize(self._noise.add_to(signal))
         self._weights = whiten(self._factor, whiten(self._factor, data.value), transposed=True)
         self._samples = whiten(self._factor, error_samples.T).T
         self._relief = covariances.noise.relief * relief_of(data)
@@ -111,16 +111,16 @@ class System:
 
     def at_data(self, relief: Array) -> Array:
         """The signal as the data hold it, at the data themselves."""
-        return dsymv(1.0, self._signal.T, self._weights) + self.rise * relief
+        return self.data.value - self._noise.times(self._weights) + self.rise * relief
 
     def fitted(self, sites: Sites, relief: Array) -> Array:
         """The signal as the data hold it."""
-        smooth = between(self._own, sites, self._sites)[..., 0] @ self._weights
+        smooth = between(self._own, sites, self._sites)[0] @ self._weights
         return smooth + self._of_design(sites) + self.rise * relief
 
     def mean(self, sites: Sites) -> Array:
         """The estimate alone, which costs far less than its error."""
-        smooth = between(self._across, sites, self._sites)[..., 0] @ self._weights
+        smooth = between(self._across, sites, self._sites)[0] @ self._weights
         return smooth + self._of_design(sites)
 
     def predict(
@@ -139,7 +139,7 @@ class System:
             kernels = Covariance(known.target, Extent(known.extent.farthest, *heights)).kernels(
                 self._factors
             )
-            prior += (between(kernels, less, less) - 2 * between(kernels, sites, less))[:, 0, 0]
+            prior += (between(kernels, less, less) - 2 * between(kernels, sites, less))[0, :, 0]
             cross, design = (
                 ours - theirs
                 for ours, theirs in zip((cross, design), self._cross(less), strict=True)
@@ -156,7 +156,7 @@ class System:
 
     def _cross(self, sites: Sites) -> tuple[Array, Array]:
         design = self._near.design(sites, self.centre)
-        cross = between(self._across, sites, self._sites)[..., 0]
+        cross = between(self._across, sites, self._sites)[0]
         cross += design @ self._design.T
         return cross, design
 

@@ -81,7 +81,7 @@ class Relief:
         self._variance = covariance.signal.variances.sum()
         # The waves beyond the last band, which the stations alias.
         self._aliased = covariance.signal.variances[-1] * 5
-        matrix = among(self._kernels, self._sites)[..., 0] + self._aliased * np.eye(stations.size)
+        matrix = among(self._kernels, self._sites)[0] + self._aliased * np.eye(stations.size)
         self._factor = factorize(matrix)
         whitened = whiten(self._factor, relief_of(stations))
         self._scale, self._weights = (
@@ -91,12 +91,10 @@ class Relief:
 
     def at(self, sites: Sites) -> tuple[Array, Array]:
         """Its value in metres, and the variance of its error."""
-        cross = between(self._kernels, _at(sites, 0.0), self._sites)[..., 0]
+        cross = between(self._kernels, _at(sites, 0.0), self._sites)[0]
         surface = cross @ self._weights
         rise = sites.points[2] - self._middle - surface
-        above = (
-            between(self._kernels, _at(sites, np.abs(rise)), self._sites)[..., 0] @ self._weights
-        )
+        above = between(self._kernels, _at(sites, np.abs(rise)), self._sites)[0] @ self._weights
         unknown = self._scale * (
             self._variance + self._aliased - (whiten(self._factor, cross) ** 2).sum(axis=1)
         )

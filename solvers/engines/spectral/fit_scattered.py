@@ -16,11 +16,12 @@ from solvers.core.progress import Progress, ProgressCallback
 from solvers.core.threads import map_threads
 from solvers.engines.spectral.spectra import Noise, Signal
 from solvers.engines.spectral.survey import Survey
-from solvers.estimation.components import Components, evaluate
+from solvers.estimation.components import evaluate
 from solvers.estimation.likelihood import Evaluation
 from solvers.linalg.newton import damped_newton
+from solvers.linalg.triangles import Triangles
 from solvers.model.functionals import NAMES, Functionals
-from solvers.model.matrices import packed
+from solvers.model.matrices import packed, variances
 from solvers.model.poles import Poles
 from solvers.model.sites import Sites
 
@@ -37,12 +38,13 @@ _PENALTY = 0.7
 
 @dataclass(frozen=True)
 class _Patch:
-    """Values and their channels; and the covariances of each layer, and each channel's noises."""
+    """Values, their channels and each layer's variance at them; and the terms of the covariance."""
 
     values: Array
     channel: Array
-    layers: Components
-    noises: Components
+    variances: Array
+    layers: Triangles
+    noises: Triangles
 
     def evaluate(self, variances: Array) -> Evaluation:
         nothing = np.zeros((self.values.size, self.values.size))
@@ -105,7 +107,7 @@ def _patch(survey: Survey, places: Array, values: Array, members: Array, depths:
     channel, point = np.nonzero(np.isfinite(values))
     codes = np.array([NAMES.index(name) for name in survey.channels])
     sites = Sites(points=places.take(point, axis=1), kind=codes[channel], functionals=Functionals())
-    layers = Components(packed([Poles(2 * depths)], sites), *np.tril_indices(point.size))
+    kernels = [Poles(2 * depths)]
     line = np.full(point.size, -1)
     if survey.line is not None:
         line = survey.line[survey.known.any(axis=0)][members][point]
@@ -117,19 +119,19 @@ def _patch(survey: Survey, places: Array, values: Array, members: Array, depths:
     noises[range(first.size), channel[first]] = np.column_stack(
         [first == second, np.exp(-apart[:, None] / lengths)]
     )
-    noise = Components(noises.reshape(first.size, -1), first, second)
-    return _Patch(values[channel, point], channel, layers, noise)
+    noise = Triangles.of_pairs(point.size, first, second, noises.reshape(first.size, -1).T)
+    return _Patch(
+        values[channel, point], channel, variances(kernels, sites), packed(kernels, sites), noise
+    )
 
 
 def _maximise(
     patches: list[_Patch], floor: Array, shallow: Array, progress: ProgressCallback
 ) -> tuple[Array, Array, Array]:
     """The strength of each layer, the noise variance of each channel, and the mix of its kinds."""
-    counts = [shallow.size, floor.size, patches[0].noises.terms.shape[1] // floor.size]
+    counts = [shallow.size, floor.size, patches[0].noises.count // floor.size]
     cuts, power = np.cumsum(counts)[:-1], floor / _LEAST_NOISE**2
-    diagonals = (p.layers.terms[p.layers.first == p.layers.second] for p in patches)
-    each = zip(patches, diagonals, strict=True)
-    unit = np.mean([(terms.T / power[p.channel]).mean(axis=1) for p, terms in each], axis=0)
+    unit = np.mean([(p.variances / power[p.channel]).mean(axis=1) for p in patches], axis=0)
     state = np.log(np.concatenate([1 / unit / counts[0], 0.05 * power, np.ones(counts[2])]))
     lowest = state - 24
     lowest[cuts[0] : cuts[1]] = np.log(floor)

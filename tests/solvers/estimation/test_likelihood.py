@@ -2,13 +2,13 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal
 
-from solvers.estimation.components import Components, evaluate
+from solvers.estimation.components import evaluate
 from solvers.estimation.likelihood import extrapolated
+from solvers.linalg.triangles import Triangles
 
 
 def problem(matrices, values):
-    pairs = np.tril_indices(values.size)
-    parts = [Components(np.column_stack([each[pairs] for each in matrices]), *pairs)]
+    parts = [Triangles.of_rows(values.size, len(matrices), [np.array(matrices)])]
     return lambda variances: evaluate(np.zeros((values.size,) * 2), values, parts, variances)
 
 

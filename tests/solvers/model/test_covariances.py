@@ -64,7 +64,7 @@ def test_a_band_between_any_two_quantities_is_the_sum_of_its_plane_waves(kind):
     for names in combinations_with_replacement(kind, 2):
         first, second = sites(names[0], 0), sites(names[1], 1)
         exact = by_plane_waves(power, k, names, first, second)
-        found = between([band], first, second)[..., 0]
+        found = between([band], first, second)[0]
         np.testing.assert_allclose(
             found, exact, atol=1e-8 * np.abs(exact).max(), err_msg=str(names)
         )
@@ -84,7 +84,7 @@ def test_a_layer_of_long_sources_is_the_sum_of_its_plane_waves(names):
 
     first, second = sites(names[0], 0), sites(names[1], 1)
     exact = by_plane_waves(power, np.linspace(0.01, 9, 450), names, first, second)
-    found = between([layer.kernel(np.zeros(1, dtype=int), 1)], first, second)[..., 0]
+    found = between([layer.kernel(np.zeros(1, dtype=int), 1)], first, second)[0]
     np.testing.assert_allclose(found, exact, atol=1e-5 * np.abs(exact).max())
 
 
@@ -106,13 +106,13 @@ def test_components_at_the_same_places_have_the_covariances_that_each_pair_has_a
 
     bands = [Bands(np.array([0.5, 1.0]), np.full(2, ORDER), 0.0)]
     alone = np.concatenate(
-        [np.concatenate([between(bands, at([a]), at([b])) for b in names], 1) for a in names]
+        [np.concatenate([between(bands, at([a]), at([b])) for b in names], 2) for a in names], 1
     )
     mixed, lower = at(names, order), np.tril_indices(order.size)
     assert sum(group.places.size for group in mixed.groups) <= 2 * len(weights)
-    expected, close = alone[order][:, order], {"atol": 1e-12 * np.abs(alone).max()}
-    np.testing.assert_allclose(among(bands, mixed)[lower], expected[lower], **close)
-    np.testing.assert_allclose(between(bands, at(names), mixed), alone[:, order], **close)
+    expected, close = alone[:, order][..., order], {"atol": 1e-12 * np.abs(alone).max()}
+    np.testing.assert_allclose(among(bands, mixed)[:, *lower], expected[:, *lower], **close)
+    np.testing.assert_allclose(between(bands, at(names), mixed), alone[..., order], **close)
 
 
 def test_a_compact_source_has_the_gravity_and_the_tensor_of_a_point_mass():
@@ -142,7 +142,7 @@ def test_a_band_is_the_hankel_transform_of_its_spectrum(order):
         power * special.j0(np.outer(distance, k)) * np.exp(-np.outer(rise, k)), k
     )
     found = Bands(np.ones(1), np.array([order]), 0.0).radial(Radial(0, 0), distance**2, rise)
-    np.testing.assert_allclose(found[:, 0], integral, atol=1e-10)
+    np.testing.assert_allclose(found[0], integral, atol=1e-10)
 
 
 def test_the_bands_add_up_to_a_layer_of_point_masses():
@@ -150,7 +150,7 @@ def test_the_bands_add_up_to_a_layer_of_point_masses():
     distance, height_sum = np.linspace(0, 20e3, 30), np.linspace(0, 3000, 30)
     z = 5000 + height_sum
     exact = 100 * 5000**2 * z / np.hypot(z, distance) ** 3
-    found = spectrum.bands().radial(Radial(0, 0), distance**2, height_sum) @ spectrum.variances
+    found = spectrum.variances @ spectrum.bands().radial(Radial(0, 0), distance**2, height_sum)
     np.testing.assert_allclose(found, exact, atol=0.01)
 
 
@@ -160,11 +160,11 @@ def test_the_table_matches_the_closed_form_for_any_spectrum(name, cut_off, error
     variances = np.random.default_rng(0).dirichlet(np.full(k.size, 0.3))
     spectrum = Spectrum(wavenumbers=k, variances=variances, level=0.0).split_near(cut_off)
     points = sites(name, 2, count=150, span=6e3)
-    exact = between([spectrum.bands()], points, points) @ spectrum.variances
+    exact = np.tensordot(spectrum.variances, between([spectrum.bands()], points, points), 1)
     table = Covariance(Signal(spectrum=spectrum), Extent(1e4, 0, 2e3)).kernels(np.ones(SCALES))
-    found = between(table, points, points)[..., 0]
+    found = between(table, points, points)[0]
     np.testing.assert_allclose(found, exact, atol=error * exact.max())
-    np.testing.assert_array_equal(among(table, points)[..., 0], np.tril(found))
+    np.testing.assert_array_equal(among(table, points)[0], np.tril(found))
 
 
 @pytest.mark.parametrize("shape", ["gaussian", "cosine", "butterworth", "boxcar"])

@@ -1,0 +1,32 @@
+"""The covariance of the noise among some values, which is sparse but for a few shared terms."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from solvers.core.dataset import Array
+from solvers.linalg.cholesky import add_products
+
+
+class NoiseMatrix(NamedTuple):
+    """Entries at pairs of the lower triangle, plus the design times its transpose."""
+
+    first: Array
+    second: Array
+    entries: Array
+    design: Array
+
+    def add_to(self, matrix: Array) -> Array:
+        """To a lower triangle."""
+        matrix[self.first, self.second] += self.entries
+        return add_products(matrix, self.design)
+
+    def times(self, vector: Array) -> Array:
+        sparse = self.row_sums(vector[self.second], vector[self.first])
+        return sparse + self.design @ (vector @ self.design)
+
+    def row_sums(self, below: Array, above: Array) -> Array:
+        """Of the entries, each times a factor for its place below the diagonal, and one above."""
+        size, mirrored = len(self.design), self.entries * (self.first != self.second)
+        lower = np.bincount(self.first, self.entries * below, size)
+        return lower + np.bincount(self.second, mirrored * above, size)
