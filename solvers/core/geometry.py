@@ -60,6 +60,11 @@ class TangentPlane:
         return (surface_points(points) - self._centre) @ self._axes
 
 
+def quick_tree(points: Array) -> "scipy.spatial.KDTree":
+    """For few searches among many points: it takes half as long to build."""
+    return scipy.spatial.KDTree(points, leafsize=32, compact_nodes=False, balanced_tree=False)
+
+
 def nearest(sources: Dataset, positions: Dataset) -> tuple[Array, Array]:
     """For each position, the horizontal distance in metres to the nearest source, and its index."""
     return scipy.spatial.KDTree(surface_points(sources), balanced_tree=False).query(

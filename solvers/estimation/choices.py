@@ -34,3 +34,13 @@ class Choices:
     line_waves: bool = True
     position_error: float = 0.0
     trend_terms: int = 0
+
+    @property
+    def seeks_outliers(self) -> bool:
+        """Values whose own places are in doubt cannot be shown to be wrong."""
+        return self.robust and not self.position_error
+
+    @property
+    def seeks_sources(self) -> bool:
+        """Nor can they place a source."""
+        return self.local and not self.position_error

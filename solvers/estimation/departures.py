@@ -6,19 +6,22 @@ bear out becomes a source, and one that they contradict an outlier.
 
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from solvers.core.dataset import Array
+from solvers.linalg.cholesky import whiten
 from solvers.model.observations import Observations
 from solvers.model.sites import Sites, flatten, unflatten
 from solvers.model.sources import Sources
 
 # In standard errors. A Gaussian survey of 100,000 values has about one chance in five to reach it.
 _LIMIT = 5.0
-# Until it is explained, it may hide all but this share of that among the misfits that it causes.
-_MASKED = 0.5
+# Until it is explained, the misfits that it causes may hide all but this share of that: for an
+# outlier, and for a source.
+_MASKED = (0.5, 0.75)
 _MOST_SHARE = 0.1
 _FEWEST_POINTS = 30
 _MEDIAN_OF_NORMAL = 0.6745
@@ -40,26 +43,29 @@ class Departures:
     ) -> None:
         self._data, self._sites, self._robust = data, sites, robust
         self._ceiling = -np.inf if lowest is None else min(lowest, data.height.min())
-        self._tree = None if lowest is None else KDTree(data.ground)
-        self._gap = 0.0 if lowest is None else _gap(data)
-        self._trials = Sources() if lowest is None else _trial_sources(data, self._gap)
-        self._trials = self._trials.take(self._may_exist(self._trials))
-        self._design = self._trials.design(sites, data.centre, parts=1)
-        depths = np.r_[np.zeros(data.size), self._trials.depth]
-        self._classes = [np.flatnonzero(depths == depth) for depth in np.unique(depths)]
+        self._trials, self._design = Sources(), np.zeros((0, data.size))
+        if lowest is not None:
+            self._places = flatten(data.ground, data.centre).T
+            self._gap = _gap(self._places)
+            self._trials = self._lattices()
+            self._design = self._trials.design(sites, data.centre, parts=1).T.copy()
+        depths = np.concatenate([np.zeros(data.size), self._trials.depth])
+        ends = [*np.flatnonzero(np.diff(depths)) + 1, depths.size]
+        self._classes = [slice(*each) for each in pairwise([0, *ends])]
 
-    def find(self, inverse: Array, least: float) -> tuple[Array, Sources]:
-        """Each outlier's variance, or 0; and the sources. `inverse` is the model's without them.
+    def find(self, root: Array, inverse: Array, least: float) -> tuple[Array, Sources]:
+        """Each outlier's variance, or 0; and the sources, from the model's covariance without them.
 
         A misfit counts in its expected size, times `least` or the median of that ratio among its
         like once it is explained. The worst goes first, since it makes its neighbours look wrong.
         """
         data, design, size = self._data, self._design, self._data.size
         weights = inverse @ data.value
-        pull = np.r_[weights, weights @ design]
-        precision = np.append(inverse.diagonal(), np.einsum("ij,ij->j", design, inverse @ design))
+        pull, whitened = np.concatenate([weights, design @ weights]), whiten(root, design)
+        precision = np.concatenate([inverse.diagonal(), np.vecdot(whitened, whitened)])
         outlier_variance, updates, sources = np.zeros(size), np.zeros((size, 0)), []
-        tried = np.r_[np.full(size, not self._robust), np.zeros(self._trials.size, dtype=bool)]
+        is_value = np.arange(pull.size) < size
+        tried, masked = is_value & (not self._robust), np.where(is_value, *_MASKED)
 
         def solve(columns: Array) -> Array:
             """By Woodbury's identity: the inverse is as it was, less `updates` times themselves."""
@@ -67,7 +73,7 @@ class Departures:
 
         for _ in range(int(_MOST_SHARE * size) if size >= _FEWEST_POINTS else 0):
             scores, usual = self._scores(pull, precision, least)
-            suspect = ~tried & (scores > _LIMIT * np.maximum(least, _MASKED * usual))
+            suspect = ~tried & (scores > _LIMIT * np.maximum(least, masked * usual))
             if not suspect.any():
                 break
             worst = int(np.argmax(scores * suspect))
@@ -79,7 +85,7 @@ class Departures:
                 columns = source.design(self._sites, data.centre)
             factor = np.linalg.cholesky(np.eye(columns.shape[1]) + columns.T @ solve(columns))
             update = np.linalg.solve(factor, solve(columns).T)
-            effect = np.c_[update, update @ design]
+            effect = np.hstack([update, update @ design.T])
             after = pull - (update @ data.value) @ effect, precision - (effect**2).sum(axis=0)
             if score < _LIMIT * self._scores(*after, least)[1][worst]:
                 tried[slice(size) if worst < size else slice(size, None)] = True
@@ -91,11 +97,26 @@ class Departures:
                 sources.append(source)
         return outlier_variance, Sources.joined(sources)
 
-    def _may_exist(self, sources: Sources) -> Array:
-        """Clear of the target, under the data, and too deep to hide between them."""
-        if self._tree is None or not sources.size:
-            return np.zeros(0, dtype=bool)
-        aside = self._tree.query(sources.ground)[0]
+    def _lattices(self) -> Sources:
+        """Under the points, from the least depth to a third of their extent."""
+        low, high = np.quantile(self._places, [0.01, 0.99], axis=0)
+        depth, lattices = self._gap, [np.zeros((3, 0))]
+        while 0 < depth < np.sqrt(np.prod(high - low)) / 3:
+            axes = map(np.arange, low, high + depth / 2, [_APART * depth] * 2)
+            lattices.append(np.reshape(np.meshgrid(*axes, depth), (3, -1)))
+            depth *= _DEEPER
+        nodes = np.hstack(lattices)
+        nearest = cdist(nodes[:2].T, self._places, "sqeuclidean").argmin(axis=1)
+        trials = Sources(
+            ground=unflatten(nodes[:2], self._data.centre),
+            height=self._data.height[nearest] - nodes[2],
+            depth=nodes[2],
+            deviation=np.ones(nearest.size),
+        )
+        return trials.take(self._may_exist(trials, np.hypot(*nodes[:2] - self._places[nearest].T)))
+
+    def _may_exist(self, sources: Sources, aside: Array) -> Array:
+        """Clear of the target, too deep to hide between the data, and not far `aside` of them."""
         clear = sources.height < self._ceiling - _CLEARANCE * sources.depth
         return clear & (sources.depth >= self._gap) & (aside < _ASIDE * sources.depth)
 
@@ -103,8 +124,10 @@ class Departures:
         """Each misfit in standard errors, and what is usual among its like."""
         scores = np.abs(pull) / np.sqrt(np.maximum(precision, 1e-300))
         usual = np.full(scores.size, least)
-        for alike in self._classes if scores.max() > least * _LIMIT * _MASKED else ():
-            usual[alike] = max(np.median(scores[alike]) / _MEDIAN_OF_NORMAL, least)
+        for alike in self._classes if scores.max() > least * _LIMIT * min(_MASKED) else ():
+            ranked = np.sort(scores[alike])
+            median = (ranked[ranked.size // 2] + ranked[~(ranked.size // 2)]) / 2
+            usual[alike] = max(median / _MEDIAN_OF_NORMAL, least)
         return scores, usual
 
     def _placed(self, source: Sources, solve: Callable[[Array], Array]) -> tuple[Sources, float]:
@@ -119,7 +142,10 @@ class Departures:
                 depth=source.depth + down,
                 deviation=np.ones(down.size),
             )
-            trials = trials.take(~moves.any(axis=0) | self._may_exist(trials))
+            trials = trials.take(
+                ~moves.any(axis=0)
+                | self._may_exist(trials, cdist(places.T, self._places).min(axis=1))
+            )
             solved = solve(design := trials.design(self._sites, data.centre, parts=1))
             pull, precision = data.value @ solved, np.einsum("ij,ij->j", design, solved)
             best = np.argmax(pull**2 / precision, keepdims=True)
@@ -127,29 +153,11 @@ class Departures:
         return source, float(np.sqrt(np.max(pull**2 / precision)))
 
 
-def _gap(data: Observations) -> float:
+def _gap(places: Array) -> float:
     """The distance between lines, or a little more than that between stations."""
-    places, random = flatten(data.ground, data.centre).T, np.random.default_rng(0)
+    random = np.random.default_rng(0)
     probes = (
-        places[random.integers(data.size, size=(2, 200))].mean(axis=0)
+        places[random.integers(len(places), size=(2, 200))].mean(axis=0)
         + random.normal(size=(200, 2)) * places.std(axis=0) / 4
     )
-    return 4 * float(np.median(KDTree(places).query(probes)[0]))
-
-
-def _trial_sources(data: Observations, depth: float) -> Sources:
-    """Lattices under the points, from that depth to a third of their extent."""
-    places = flatten(data.ground, centre := data.centre).T
-    low, high = np.quantile(places, [0.01, 0.99], axis=0)
-    extent, tree, parts = high - low, KDTree(places), []
-    while 0 < depth < np.sqrt(extent.prod()) / 3:
-        axes = (np.arange(a, b + depth / 2, _APART * depth) for a, b in zip(low, high, strict=True))
-        nodes = np.reshape(np.meshgrid(*axes), (2, -1))
-        distance, nearest = tree.query(nodes.T)
-        height, ones = data.height[nearest] - depth, np.ones(distance.size)
-        lattice = Sources(
-            ground=unflatten(nodes, centre), height=height, depth=depth * ones, deviation=ones
-        )
-        parts.append(lattice.take(distance < depth))
-        depth *= _DEEPER
-    return Sources.joined(parts)
+    return 4 * float(np.median(cdist(probes, places, "sqeuclidean").min(axis=1) ** 0.5))

@@ -26,6 +26,7 @@ from solvers.estimation.patches import (
 from solvers.estimation.resolution import finest_seen
 from solvers.estimation.strike import layers_across, likely_strike, turned_and_stretched
 from solvers.estimation.tails import NEARBY, Settled, likeliest_cut_off
+from solvers.linalg.cholesky import factorize, invert
 from solvers.model.lineation import Lineation
 from solvers.model.noise import Kind, Noise
 from solvers.model.observations import Observations
@@ -333,11 +334,11 @@ class Estimator:
         def judge(patch: Patch) -> bool:
             before, patch.outlier_variance = patch.outlier_variance > 0, np.zeros(patch.data.size)
             search = Departures(patch.data, patch.sites, None, robust=True)
-            patch.outlier_variance = search.find(patch.inverse(variances), 0.2)[0]
+            root = factorize(patch.covariance(variances))
+            patch.outlier_variance = search.find(root, invert(root), 0.2)[0]
             return bool((before != (patch.outlier_variance > 0)).any())
 
-        robust = self._choices.robust and not self._choices.position_error
-        return robust and any(map_threads(judge, self._patches))
+        return self._choices.seeks_outliers and any(map_threads(judge, self._patches))
 
     def _descend(self, tolerance: float, likelihood: Likelihood | None = None) -> None:
         def record(gain: float) -> None:

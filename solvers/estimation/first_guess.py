@@ -37,7 +37,7 @@ def first_guess(data: Observations, survey_map: SurveyMap, choices: Choices, ben
         mean=plane if choices.trend_terms else bool(plane) * means[leading] ** 2,
         tilt=(choices.trend_terms > 1) * plane / (survey_map.diagonal / 4) ** 2,
     )
-    start = np.where(noise.kind == Kind.FLOOR, 0.1, np.where(np.isin(noise.kind, _FAINT), 3, 30))
+    start = np.where(noise.kind == Kind.FLOOR, 0.1, np.where(noise.are(_FAINT), 3, 30))
     prior = Prior(
         wavenumbers=wavenumbers,
         widths=unit.widths,

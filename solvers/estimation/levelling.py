@@ -16,7 +16,7 @@ from solvers.core.dataset import Array
 from solvers.core.journal import Journal, Work
 from solvers.core.stages import Bundle
 from solvers.core.threads import map_threads, thread_count
-from solvers.linalg.cholesky import factorize, whiten
+from solvers.linalg.cholesky import factorize, solve, whiten
 from solvers.model.noise import Kind, Noise
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
@@ -94,7 +94,7 @@ def level(
     design = error_design(data, wide, local)[0]
     normal, right = normal_equations(data, neighbourhoods, covariance, local, design, journal)
     factor = factorize(normal + np.eye(right.size))
-    coefficients = whiten(factor, whiten(factor, right), transposed=True)
+    coefficients = solve(factor, right)
     draws = np.random.default_rng(0).choice([-1.0, 1.0], (_DRAWS, right.size)) / np.sqrt(_DRAWS)
     deviations = np.sqrt(wide.variance[wide.kind == Kind.OFFSET])
     return Levelling(

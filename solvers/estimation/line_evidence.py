@@ -72,8 +72,8 @@ class LineEvidence:
 def _ample(noise: Noise, data: Observations) -> Noise:
     """With none of the lines' errors so small that the fit could not find it again."""
     least = _ROOM * noise.sampled[noise.series] * np.median(data.relative_variance)
-    for kinds in ([Kind.BIAS, Kind.DRIFT], [Kind.OSCILLATION]):
+    for kinds in ((Kind.BIAS, Kind.DRIFT), (Kind.OSCILLATION,)):
         for series in np.unique(noise.series):
-            kin = np.isin(noise.kind, kinds) & (noise.series == series)
+            kin = noise.are(kinds) & (noise.series == series)
             least[kin] = np.maximum(least[kin], _ROOM * noise.variance[kin].max(initial=0))
     return replace(noise, variance=np.maximum(noise.variance, least))

@@ -128,7 +128,7 @@ class Prior:
 
     def _sizes(self, unknowns: Array) -> Array:
         """Vague beliefs, which keep a variance that is not needed from falling for ever."""
-        white, rows = np.isin(self.noise.kind, SAMPLED), unknowns[self._noise_start :].copy()
+        white, rows = self.noise.are(SAMPLED), unknowns[self._noise_start :].copy()
         rows[:-1][~white] -= rows[:-1][self.noise.kind == Kind.WHITE][self.noise.series[~white]]
         usual = np.r_[
             np.where(white, np.log(1e-3 * self.variances[self.noise.series]), -4),

@@ -93,7 +93,8 @@ class _Task:
     """
 
     covariance: Covariance
-    noise: Noise
+    sampled: Noise
+    unsampled: Noise
     lowest: float
     least_noise: float
     local: bool
@@ -124,16 +125,15 @@ def screen(
         points = [np.r_[tile.members, survey_map.halo(tile, int(scale * _HALO))] for tile in run]
         return _Part(TileRun.of(data, points), np.array([tile.members.size for tile in run]))
 
-    # Values whose own places are in doubt cannot place a source, nor be shown to be wrong.
-    lowest = choices.lowest if choices.local and not choices.position_error else np.nan
     least = LEAST_NOISE * np.array([robust_variance(each.value) for each in data.each_series()])
     task = _Task(
         least_noise=min(float(np.max(least / noise.sampled)), 1.0),
         covariance=covariance,
-        noise=noise,
-        lowest=lowest,
+        sampled=noise.take(noise.are(SAMPLED)),
+        unsampled=noise.take(~noise.are(SAMPLED)),
+        lowest=choices.lowest if choices.seeks_sources else np.nan,
         local=choices.local,
-        robust=choices.robust and not choices.position_error,
+        robust=choices.seeks_outliers,
     )
     outlier_variance, shares = np.zeros(data.size), np.zeros((2, data.size))
     pull, information, sources = [], [], [covariance.signal.sources]
@@ -186,6 +186,9 @@ def _prior(together: float, apart: float, noise: float) -> Array:
     return prior
 
 
+_VAGUE = np.linalg.inv(_prior(*[_DEVIATIONS[-1]] * 3))
+
+
 def _examine(data: Observations, task: _Task) -> _Finding:
     tile = _TileModel(data, task)
     found = tile.fit(np.zeros(SCALES + 1), None)
@@ -202,15 +205,14 @@ class _TileModel:
 
     def __init__(self, data: Observations, task: _Task) -> None:
         self._data, self._sites, self._task = data, data.sites(data.centre), task
-        covariance, noise = task.covariance, task.noise
-        white = noise.are(SAMPLED)
+        covariance = task.covariance
         exact = replace(data, position_variance=np.zeros(data.size))
-        self._noise = own = noise.take(white).among(exact)
+        self._noise = own = task.sampled.among(exact)
         self._parts = [
-            packed(covariance.by_range(), self._sites),
+            packed(covariance.by_range, self._sites),
             Triangles.of_pairs(data.size, own.first, own.second, own.entries[None]),
         ]
-        self._rest = noise.take(~white).among(data)
+        self._rest = task.unsampled.among(data)
         self._design = covariance.signal.near(data.ground).design(self._sites, data.centre)
 
     def fit(self, logs: Array, lowest: float | None) -> _Finding:
@@ -220,15 +222,14 @@ class _TileModel:
         """
         data, parts = self._data, self._parts
         search = Departures(data, self._sites, lowest, robust=self._task.robust)
-        vague = np.linalg.inv(_prior(*[_DEVIATIONS[-1]] * 3))
         for _ in range(_MOST_STEPS):
             factors = np.exp(logs)
             matrix = add_products(np.zeros((data.size, data.size)), self._design)
             add_components(self._rest.add_to(matrix), parts, factors)
             inverse = invert(root := factorize(matrix))
-            outlier_variance, sources = search.find(inverse, 1.0)
+            outlier_variance, sources = search.find(root, inverse, 1.0)
             if lowest is not None and not sources.size:
-                return _Finding(logs, vague, outlier_variance, sources, logs, np.inf, logs)
+                return _Finding(logs, _VAGUE, outlier_variance, sources, logs, np.inf, logs)
             if sources.size or outlier_variance.any():
                 matrix.flat[:: data.size + 1] += outlier_variance
                 add_products(matrix, sources.design(self._sites, data.centre))
@@ -239,16 +240,16 @@ class _TileModel:
             scale = np.sqrt(exprel(np.clip(np.log(expected / found), -10, 10)))
             information = seen.information * np.outer(scale, scale)
             pull = information @ logs + (found - expected) / 2
-            step = np.linalg.solve(information + vague, pull) - logs
-            gain = step @ (information + vague) @ step / 2
-            misfit = seen.misfit + logs @ vague @ logs / 2
+            step = np.linalg.solve(information + _VAGUE, pull) - logs
+            gain = step @ (information + _VAGUE) @ step / 2
+            misfit = seen.misfit + logs @ _VAGUE @ logs / 2
             logs = logs + step / max(np.abs(step).max() / _LONGEST_STEP, 1)
             logs[-1] = max(logs[-1], np.log(self._task.least_noise))
             if gain < logs.size / 2 or not self._task.local:
                 break
         else:
             # Far from its top the likelihood is no parabola, so the place reached must serve.
-            pull = (information + vague) @ logs
+            pull = (information + _VAGUE) @ logs
         misfit += _DEPARTURE_COST * (np.count_nonzero(outlier_variance) + sources.size)
         misfit -= min(gain, logs.size)
         own, weights = self._noise, inverse @ data.value

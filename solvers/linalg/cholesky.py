@@ -14,7 +14,7 @@ from solvers.linalg.short_vectors import BLOCK_ROWS as _ROWS
 from solvers.linalg.short_vectors import add_multiple, aligned_zeros, subtract_products
 
 _JITTERS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)
-_STRIP = 16
+_STRIP, _FEW_COLUMNS = 16, 16
 
 
 def factorize(matrix: Array) -> Array:
@@ -32,9 +32,11 @@ def invert(factor: Array) -> Array:
     return _invert(factor, np.empty_like(factor))
 
 
-def whiten(factor: Array, rows: Array, *, transposed: bool = False) -> Array:
+def whiten(
+    factor: Array, rows: Array, *, transposed: bool = False, overwrite: bool = False
+) -> Array:
     """L⁻¹, or L⁻ᵀ, applied to a vector or to each row of a matrix."""
-    solved = np.array(rows, dtype=float, order="C")
+    solved = np.array(rows, dtype=float, order="C", copy=None if overwrite else True)
     if solved.shape[-1] != len(factor):
         raise ValueError(f"rows of {len(factor)} values are needed, not of {solved.shape[-1]}")
     if solved.ndim == 1:
@@ -44,12 +46,21 @@ def whiten(factor: Array, rows: Array, *, transposed: bool = False) -> Array:
     return solved
 
 
-def add_products(matrix: Array, design: Array) -> Array:
-    """Adds the design times its transpose to a lower triangle."""
-    if len(design) != len(matrix):
-        raise ValueError(f"a design of {len(matrix)} rows is needed, not of {len(design)}")
-    if design.size:
-        _add_products(matrix, np.ascontiguousarray(design, dtype=float))
+def solve(factor: Array, rows: Array) -> Array:
+    """Likewise (L Lᵀ)⁻¹."""
+    return whiten(factor, whiten(factor, rows), transposed=True, overwrite=True)
+
+
+def add_products(matrix: Array, design: Array, other: Array | None = None) -> Array:
+    """Adds the design times the transpose of another; or times its own, to a lower triangle."""
+    left = np.ascontiguousarray(design, dtype=float)
+    right = left if other is None else np.ascontiguousarray(other, dtype=float)
+    if matrix.shape != (len(left), len(right)) or left.shape[1] != right.shape[1]:
+        raise ValueError(f"designs of {left.shape} and {right.shape} do not give {matrix.shape}")
+    if left.shape[1] > _FEW_COLUMNS:
+        matrix += left @ right.T
+    elif left.size:
+        _add_products(matrix, left, right, other is None)
     return matrix
 
 
@@ -174,7 +185,6 @@ def _whiten(factor: Array, rows: Array, transposed: bool) -> None:
     size = len(factor)
     panel = _panel(size)
     for first in range(0, len(rows), _WIDTH):
-        panel[:] = 0
         _fill(panel, rows, first, size)
         if transposed:
             _substitute_back(factor, panel, size)
@@ -195,17 +205,11 @@ def _whiten_one(factor: Array, values: Array, transposed: bool) -> None:
             values[j] -= solved * row[j]
 
 
-@compiled(nogil=True)
-def _add_products(matrix: Array, design: Array) -> None:
-    size, count = design.shape
-    panel, block = _panel(count), _panel(0)
-    for column in range(0, size, _WIDTH):
-        _fill(panel, design, column, count)
-        for first in range(column, size, _ROWS):
-            rows, left = min(_ROWS, size - first), (design.reshape(-1), first * count)
-            block[:] = 0
-            subtract_products((block, 0), left, (count, 1, rows), (panel, 0), count)
-            for i in range(rows):
-                row, found = matrix[first + i, column:], block[i * _WIDTH :]
-                for r in range(min(_WIDTH, first + i + 1 - column)):
-                    row[r] -= found[r]
+@compiled(nogil=True, fastmath={"contract"})
+def _add_products(matrix: Array, left: Array, right: Array, lower: bool) -> None:
+    turned = np.ascontiguousarray(right.T)
+    for i in range(len(left)):
+        for term in range(len(turned)):
+            factor = left[i, term]
+            for j in range(0 if factor == 0 else i + 1 if lower else len(right)):
+                matrix[i, j] += factor * turned[term, j]

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from solvers.core.dataset import Array
+from solvers.linalg.cholesky import factorize, solve
 
 
 class Descent(NamedTuple):
@@ -57,7 +58,7 @@ def damped_newton(
 def _step_within(curvature: Array, gradient: Array, least: float, reach: Array) -> Array:
     damping = np.full(gradient.size, least)
     for _ in range(60):
-        step = -np.linalg.solve(curvature + np.diag(damping), gradient)
+        step = -solve(factorize(curvature + np.diag(damping)), gradient)
         if (excess := np.abs(step) / reach).max(initial=0) <= 1:
             break
         over = excess > 1

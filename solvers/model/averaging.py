@@ -101,7 +101,9 @@ def average_along_lines(
                 extent = extent * ~ours
     averaging = Averaging(means, groups, weights, extent)
     columns = averaging.sharpened(np.column_stack([means.value, means.height, means.ground]))
-    means = replace(means, value=columns[:, 0], height=columns[:, 1], ground=columns[:, 2:])
+    # Whole arrays, or NumPy would copy each of them whenever a tile takes its rows.
+    value, height, ground = (columns[:, each].copy() for each in (0, 1, slice(2, None)))
+    means = replace(means, value=value, height=height, ground=ground)
     return replace(averaging, means=means), spike
 
 

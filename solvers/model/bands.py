@@ -6,8 +6,9 @@ harmonic and positive definite for any variances, and a large m makes the band n
 power of z it depends on s/z alone, so one table serves every band and every height.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from math import factorial
 from typing import NamedTuple
 
@@ -58,7 +59,11 @@ class Bands:
         """A row for each band."""
         return _flat(self._constants(radial), squared_distance, height_sum - 2 * self.level)
 
-    def _constants(self, radial: Radial) -> _Constants:
+    @cached_property
+    def _constants(self) -> Callable[[Radial], _Constants]:
+        return cache(self._work_out)
+
+    def _work_out(self, radial: Radial) -> _Constants:
         (p, n, _), m, narrow = radial, self.orders, self.orders > ORDER
         profiles, usual = _profiles(p, n, narrow=bool(narrow.any()))
         return _Constants(

@@ -10,13 +10,15 @@ Gravity on the ground also has a part that follows the relief: it is no error, b
 not a field of the signal's kind.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.core.quantities import QUANTITIES
 from solvers.linalg.triangles import Triangles
@@ -110,7 +112,7 @@ class Noise:
         """Each series' variance of the white and the rising noise."""
         return np.bincount(self.series, self.variance * self.are(SAMPLED))
 
-    @property
+    @cached_property
     def waves(self) -> Self:
         return self.take(self.are(WAVES))
 
@@ -118,12 +120,12 @@ class Noise:
     def tie_biases(self) -> Array:
         return (self.kind == Kind.TIE) & (self.width == 0)
 
-    @property
+    @cached_property
     def relief(self) -> float:
         """The variance of the rise of gravity with the terrain, for each metre squared."""
         return float(self.variance[self.kind == Kind.RELIEF].sum()) / _RELIEF_UNIT**2
 
-    def are(self, kinds: tuple[Kind, ...]) -> Array:
+    def are(self, kinds: Iterable[Kind]) -> Array:
         """Marks the components of these kinds."""
         return (sum(1 << kind for kind in kinds) >> self.kind) % 2 == 1
 
@@ -165,7 +167,7 @@ class Noise:
         """The pairs in the lower triangle whose noise may be correlated."""
         if (self.kind == Kind.RELIEF).any():
             return np.tril_indices(data.size)
-        offset = np.isin(data.series, self.series[self.kind == Kind.OFFSET])
+        offset = np.isin(data.series, self.series[self.are((Kind.OFFSET,))])
         return _pairs_within(np.where(offset, -1 - data.size - data.series, self._groups(data)))
 
     def among(self, data: Observations) -> NoiseMatrix:
@@ -206,7 +208,7 @@ class Noise:
     ) -> Iterator[tuple[Array, Array]]:
         """For the white noise, and each order of rising noise: its components and their terms."""
         sampled, deviation = self.are(SAMPLED), np.sqrt(data.relative_variance)
-        for order in np.unique(self.frequency[sampled]):
+        for order in sorted(set(self.frequency[sampled])):
             correlation = _smoothed(data, first, second, int(order))
             rows = np.flatnonzero(sampled & (self.frequency == order))
             yield rows, correlation * deviation[first] * deviation[second]
@@ -279,7 +281,17 @@ def _smoothed(data: Observations, first: Array, second: Array, order: int) -> Ar
 def _pairs_within(group: Array) -> tuple[Array, Array]:
     """Those in the lower triangle."""
     order = np.argsort(group, kind="stable")
-    start = np.searchsorted(group[order], group[order])
-    counts = np.arange(1, group.size + 1) - start
-    steps = np.arange(counts.sum()) + np.repeat(start - counts.cumsum() + counts, counts)
-    return np.repeat(order, counts), order[steps]
+    return _pairs_in_runs(order, group[order])
+
+
+@compiled()
+def _pairs_in_runs(order: Array, group: Array) -> tuple[Array, Array]:
+    counts = np.ones(group.size, dtype=np.int64)
+    for n in range(1, group.size):
+        counts[n] += counts[n - 1] * (group[n] == group[n - 1])
+    pairs, pair = np.empty((2, counts.sum()), dtype=np.int64), 0
+    for n in range(group.size):
+        for earlier in range(n + 1 - counts[n], n + 1):
+            pairs[0, pair], pairs[1, pair] = order[n], order[earlier]
+            pair += 1
+    return pairs[0], pairs[1]

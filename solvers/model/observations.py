@@ -14,10 +14,9 @@ import numpy as np
 from scipy import sparse
 from scipy.ndimage import gaussian_filter1d
 from scipy.signal import hilbert
-from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array, Dataset
-from solvers.core.geometry import EARTH_RADIUS, surface_points
+from solvers.core.geometry import EARTH_RADIUS, quick_tree, surface_points
 from solvers.core.quantities import QUANTITIES
 from solvers.model.functionals import NAMES, Functional, Functionals
 from solvers.model.signal import SCALES
@@ -112,7 +111,7 @@ class Observations:
     def size(self) -> int:
         return self.value.size
 
-    @property
+    @cached_property
     def centre(self) -> Array:
         return self.ground.mean(axis=0)
 
@@ -131,7 +130,7 @@ class Observations:
 
     def take(self, which: Array) -> Self:
         rows = np.flatnonzero(which) if which.dtype == bool else which
-        columns = {f.name: getattr(self, f.name).take(rows, axis=0) for f in fields(self)[1:]}
+        columns = {name: getattr(self, name).take(rows, axis=0) for name in _COLUMNS}
         return type(self)(layout=self.layout, **columns)
 
     def detached(self, which: Array) -> Self:
@@ -199,7 +198,11 @@ class Observations:
         return self.line // len(NAMES)
 
     def on_ties(self) -> Array:
-        return np.isin(self.track(), self.layout.ties)
+        ties = self.layout.ties
+        return np.isin(self.track(), ties, kind="table") if ties.size else np.zeros(self.size, bool)
+
+
+_COLUMNS = [column.name for column in fields(Observations)[1:]]
 
 
 def observe(
@@ -257,7 +260,7 @@ def spacings(ground: Array) -> Array:
     ]
     sample = distinct[np.random.default_rng(0).integers(len(distinct), size=1000)]
     count = min(_NEIGHBOURS, len(distinct) - 1)
-    reach = KDTree(distinct, balanced_tree=False).query(sample, [count + 1])[0][:, 0]
+    reach = quick_tree(distinct).query(sample, [count + 1])[0][:, 0]
     return reach * np.sqrt(np.pi / max(count, 1))
 
 

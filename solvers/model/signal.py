@@ -44,7 +44,7 @@ class Signal:
     def wavenumbers(self) -> Array:
         return np.r_[self.spectrum.wavenumbers, self.lineation.wavenumbers]
 
-    @property
+    @cached_property
     def shares(self) -> Array:
         """How each band and layer (rows) is shared among the ranges, from short to long."""
         place = np.interp(np.log(self.finest / self.wavenumbers), -np.log(_MIDDLES), range(SCALES))
@@ -74,10 +74,12 @@ class Signal:
     def design(self, sites: Sites, centre: Array) -> Array:
         """Of the plane and the sources: columns whose weights have a variance of 1."""
         deviations = np.sqrt([self.spectrum.mean, self.spectrum.tilt, self.spectrum.tilt])
-        return np.hstack([sites.plane() * deviations, self.sources.design(sites, centre)])
+        plane = (sites.plane() * deviations)[:, : 3 if self.spectrum.tilt else 1]
+        return np.hstack([plane, self.sources.design(sites, centre)])
 
     def near(self, ground: Array) -> Self:
-        return replace(self, sources=self.sources.bearing_on(ground))
+        near = self.sources.bearing_on(ground)
+        return self if near is self.sources else replace(self, sources=near)
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,14 +107,17 @@ class Covariance:
         """Their sum is the covariance of the bands and the layers, under these local factors."""
         factors = factors.astype(float)
         table = self._plain if (factors == 1).all() else Table(self._tables, factors, SCALES)
+        if not self._ranges.size:
+            return [table]
         lineation = self.signal.lineation.scaled(factors[self._ranges])
-        return [table, lineation.kernel(0 * self._ranges, 1)] if self._ranges.size else [table]
+        return [table, lineation.kernel(0 * self._ranges, 1)]
 
     def among(self, ground: Array, sites: Sites, factors: Array) -> Array:
         """The lower triangle of the whole signal's covariance, on a map about the mean position."""
         design = self.signal.near(ground).design(sites, ground.mean(axis=0))
         return add_products(among(self.kernels(factors), sites)[0], design)
 
+    @cached_property
     def by_range(self) -> list[Kernel]:
         """Likewise, with one function for each range of wavelength."""
         table = Table(self._tables, None, SCALES)

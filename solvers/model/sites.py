@@ -76,7 +76,8 @@ class Sites:
 
     @cached_property
     def by_kind(self) -> list[tuple[Functional, Array]]:
-        return [(self.functionals[k], np.flatnonzero(self.kind == k)) for k in np.unique(self.kind)]
+        kinds = np.bincount(self.kind).nonzero()[0]
+        return [(self.functionals[k], (self.kind == k).nonzero()[0]) for k in kinds]
 
     @cached_property
     def groups(self) -> list[Group]:
@@ -131,7 +132,7 @@ class Sites:
         design = np.zeros((self.kind.size, 3))
         for functional, nodes in self.by_kind:
             if functional.holds_plane:
-                design[nodes] = np.c_[np.ones(nodes.size), self.points[:2, nodes].T]
+                design[nodes, 0], design[nodes, 1:] = 1, self.points[:2].take(nodes, axis=1).T
         return self.summed(design)
 
     def waves(self, wavenumber: Array, azimuth: Array, level: float) -> Array:

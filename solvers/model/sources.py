@@ -4,7 +4,7 @@ Each is a point mass, or for magnetic data a dipole, of unknown strength. Its th
 with it, since its place is known only roughly.
 """
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass, field, fields
 from typing import Self
 
 import numpy as np
@@ -41,7 +41,8 @@ class Sources:
 
     @classmethod
     def joined(cls, parts: "list[Sources]") -> Self:
-        parts = [part for part in parts if part.size] or [cls()]
+        if not (parts := [part for part in parts if part.size]):
+            return cls()
         names = [f.name for f in fields(cls)]
         return cls(**{name: np.concatenate([getattr(p, name) for p in parts]) for name in names})
 
@@ -50,7 +51,7 @@ class Sources:
         return self.height.size
 
     def take(self, which: Array) -> Self:
-        return replace(self, **{f.name: getattr(self, f.name)[which] for f in fields(self)})
+        return type(self)(**{name: column[which] for name, column in vars(self).items()})
 
     def bearing_on(self, ground: Array) -> Self:
         """Those that show most at any of these positions."""

@@ -80,8 +80,12 @@ class SurveyMap:
     def halo(self, tile: Tile, count: int) -> Array:
         """The points around a tile, drawn evenly from its sides however dense each is."""
         probes = tile.low + _PROBES * (tile.high - tile.low)
-        ranked = self.tree.query(probes, min(count // 2, self.tree.n))[1].T.ravel()
-        return _first_others(ranked, tile.members, count)
+        # Only at the survey's edges do the probes have to look far.
+        for each in (count // 4, count // 2):
+            ranked = self.tree.query(probes, min(each, self.tree.n))[1].T.ravel()
+            if (found := _first_others(ranked, tile.members, count)).size == count:
+                break
+        return found
 
     def surroundings(self, tile: Tile, count: int, ring: int) -> Array:
         """The halo, and ever sparser rings beyond it, which carry the long wavelengths."""

@@ -1,10 +1,10 @@
 """How far apart the data lie, and which targets they cover."""
 
 import numpy as np
-from scipy.spatial import ConvexHull, KDTree, QhullError
+from scipy.spatial import ConvexHull, QhullError
 
 from solvers.core.dataset import Array, Dataset
-from solvers.core.geometry import covers_area, surface_points, typical_spacing
+from solvers.core.geometry import covers_area, quick_tree, surface_points, typical_spacing
 from solvers.model.observations import Observations
 from solvers.model.sites import flatten
 
@@ -28,7 +28,7 @@ def covered(data: Observations, target: Dataset, spacing: float, *, regular: boo
     diagonal = np.hypot(*np.ptp(points, axis=0))
     reach = max(2 * spacing if spacing < np.inf else 0, (_BESIDE if regular else _REACH) * diagonal)
     inside = _distance_inside(points, places) >= 0
-    inside[~inside] = KDTree(points, balanced_tree=False).query(places[~inside])[0] <= reach
+    inside[~inside] = quick_tree(points).query(places[~inside])[0] <= reach
     return asked[inside]
 
 

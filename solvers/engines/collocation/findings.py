@@ -14,7 +14,7 @@ from solvers.engines.collocation.system import Covariances
 from solvers.estimation.first_guess import leading_series
 from solvers.estimation.resolution import finest_seen, noise_density, passed_share
 from solvers.model.functionals import NAMES, Radial
-from solvers.model.noise import Kind, Noise, line_sampling
+from solvers.model.noise import Noise, line_sampling
 from solvers.model.observations import Layout, Observations
 from solvers.model.signal import Signal
 from solvers.model.sites import Sites, flatten
@@ -184,9 +184,7 @@ def _per_series(fitted: Fitted, levelled: Levelled) -> PerSeries:
         if found := line_sampling(ours):
             sampling[series] = *found, np.median(ours.relative_variance)
             if filters[series].smooths:
-                waves = noise.take(
-                    np.isin(noise.kind, [Kind.BAND, Kind.OSCILLATION]) & (noise.series == series)
-                )
+                waves = noise.waves.take(noise.waves.series == series)
                 variance[series] += np.sum(
                     waves.variance / np.sinc(waves.frequency * found[0]) ** 2
                 )

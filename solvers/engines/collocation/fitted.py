@@ -147,7 +147,7 @@ class Fitted:
         """The noise as it is in one original sample, on average over the survey."""
         data, noise = self.analysis.data, self.analysis.model.noise
         local = self.analysis.mean_noise_factors[noise.series]
-        factors = np.where(np.isin(noise.kind, SAMPLED), local, 1.0)
+        factors = np.where(noise.are(SAMPLED), local, 1.0)
         for index in np.flatnonzero(noise.kind == Kind.RISING):
             series, order = noise.series[index], noise.frequency[index]
             # The means were weighted for white noise, and have lost more of this.

@@ -4,10 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array, Dataset
-from solvers.core.geometry import surface_points
+from solvers.core.geometry import quick_tree, surface_points
 from solvers.core.progress import ProgressCallback
 from solvers.core.stages import Bundle
 from solvers.engines.collocation.far_zone import far_zone, reaches_far
@@ -120,7 +119,7 @@ class Layout:
         analysis, data = self._fitted.analysis, self._data
         survey_map = analysis.survey_map
         places = np.clip(survey_map.project(self._ground), survey_map.low, survey_map.high)
-        tree = KDTree(places, balanced_tree=False)
+        tree = quick_tree(places)
         owner = owners(analysis.neighbourhoods)[analysis.cells.groups]
         owned = np.split(np.argsort(owner, kind="stable"), np.bincount(owner).cumsum()[:-1])
         # The fit holds between the heights of the means, from which the originals may stray.

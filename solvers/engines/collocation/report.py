@@ -186,7 +186,7 @@ def _series_figures(findings: Findings, dataset: Dataset) -> dict[str, Diagnosti
             ("line_noise", "Correlated noise along a line", WAVES),
         ):
             # What was dropped from the model keeps a trace.
-            if (variances := ours.variance[np.isin(ours.kind, kinds)]).sum() > 1e-9 * ours.white[0]:
+            if (variances := ours.variance[ours.are(kinds)]).sum() > 1e-9 * ours.white[0]:
                 found[key] = Diagnostic(label, float(np.sqrt(variances.sum())), unit)
         if (peaks := ours.take(ours.kind == Kind.OSCILLATION)).kind.size:
             period = float(1 / peaks.frequency[np.argmax(peaks.variance)])

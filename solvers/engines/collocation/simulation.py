@@ -137,7 +137,7 @@ def _filtered_noise(
 ) -> Array:
     """The white and the rising noise of one series, with a variance of 1."""
     ratio, phase = random.random((2, 30 * _WAVES_ALONG_A_LINE)) * [[3], [1]]
-    frequency, noise = ratio / (line_filter.period or 1), noise.take(np.isin(noise.kind, SAMPLED))
+    frequency, noise = ratio / (line_filter.period or 1), noise.take(noise.are(SAMPLED))
     shapes = (line_filter.gain(frequency) * ratio ** noise.frequency[:, None]) ** 2
     power = noise.variance / noise.variance.sum() / shapes.sum(axis=1) @ shapes
     return np.cos(2 * np.pi * (np.outer(along, frequency) + phase)) @ np.sqrt(2 * power)

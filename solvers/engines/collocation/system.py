@@ -7,7 +7,8 @@ from typing import Self
 import numpy as np
 
 from solvers.core.dataset import Array
-from solvers.linalg.cholesky import add_products, factorize, whiten
+from solvers.linalg.cholesky import add_products, factorize, solve, whiten
+from solvers.model.bands import Bands
 from solvers.model.matrices import among, between, variances
 from solvers.model.noise import Noise, relief_of
 from solvers.model.observations import Observations
@@ -53,6 +54,11 @@ class Covariances:
     def target(self) -> Signal:
         return self.signal.scaled(self.gain**2)
 
+    @cached_property
+    def _bands_of_target(self) -> tuple[Array, Bands]:
+        held = self.target.spectrum.at(self.levels[0]) > 0
+        return held, self.target.spectrum.bands(held)
+
     def scaled(self, shares: Array) -> Self:
         """With these shares of each band's and each layer's variance."""
         omitted = self.omitted * shares[: self.omitted.shape[1]]
@@ -62,8 +68,8 @@ class Covariances:
         """That of what is estimated, and that of the rest."""
         spectrum, lineation, height = self.target.spectrum, self.target.lineation, sites.points[2]
         local, layers = np.split(self.target.shares @ factors, [spectrum.wavenumbers.size])
-        held = spectrum.at(height.min()) > 0
-        estimated = (local * spectrum.variances)[held] @ variances([spectrum.bands(held)], sites)
+        held, bands = self._bands_of_target
+        estimated = (local * spectrum.variances)[held] @ variances([bands], sites)
         omitted = np.zeros(height.size)
         for functional, nodes in sites.by_kind:
             by_level = self.omitted @ (local * functional.power(spectrum.wavenumbers))
@@ -95,7 +101,7 @@ class System:
         signal = add_products(among(self._own, self._sites)[0], self._design)
         self._noise = covariances.noise.among(data)
         self._factor = factorize(self._noise.add_to(signal))
-        self._weights = whiten(self._factor, whiten(self._factor, data.value), transposed=True)
+        self._weights = solve(self._factor, data.value)
         self._samples = whiten(self._factor, error_samples.T).T
         self._relief = covariances.noise.relief * relief_of(data)
 
@@ -146,19 +152,17 @@ class System:
             )
         prior += np.einsum("ij,ij->i", design, design)
         if relief is not None:
-            cross += np.outer(relief, self._relief)
+            add_products(cross, relief[:, None], self._relief[:, None])
             prior += self._covariances.noise.relief * relief**2
-        whitened = whiten(self._factor, cross)
-        left = np.maximum(
-            prior - np.einsum("ij,ij->i", whitened, whitened), _LEAST_VARIANCE * prior
-        )
-        return cross @ self._weights, left + omitted + ((whitened @ self._samples) ** 2).sum(axis=1)
+        estimate = cross @ self._weights
+        whitened = whiten(self._factor, cross, overwrite=True)
+        left = np.maximum(prior - np.vecdot(whitened, whitened), _LEAST_VARIANCE * prior)
+        return estimate, left + omitted + ((whitened @ self._samples) ** 2).sum(axis=1)
 
     def _cross(self, sites: Sites) -> tuple[Array, Array]:
         design = self._near.design(sites, self.centre)
         cross = between(self._across, sites, self._sites)[0]
-        cross += design @ self._design.T
-        return cross, design
+        return add_products(cross, design, self._design), design
 
     def _of_design(self, sites: Sites) -> Array:
         return self._near.design(sites, self.centre) @ (self._weights @ self._design)

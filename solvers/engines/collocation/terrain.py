@@ -10,6 +10,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array
+from solvers.core.geometry import quick_tree
 from solvers.linalg.cholesky import factorize, whiten
 from solvers.model.matrices import among, between
 from solvers.model.noise import on_ground, relief_of
@@ -33,7 +34,7 @@ def lie_on_ground(data: Observations, ground: Array, height: Array) -> bool:
         return False
     sample = _sample(height.size)
     height = height[sample]
-    around = data.height[_tree(data).query(ground[sample], _NEIGHBOURS)[1]]
+    around = data.height[quick_tree(data.ground).query(ground[sample], _NEIGHBOURS)[1]]
     expected = around[:, :3].mean(axis=1)
     if min(height.std(), expected.std()) < _SLACK:
         return False
@@ -47,7 +48,7 @@ def follows_terrain(data: Observations) -> bool:
     """Whether gravity rises with height from one station to the next."""
     if (data := data.take(on_ground(data))).size < _FEWEST:
         return False
-    near = _tree(data).query(data.ground[_sample(data.size)], 5)[1]
+    near = quick_tree(data.ground).query(data.ground[_sample(data.size)], 5)[1]
     value, height = (x[near[:, 0]] - x[near].mean(axis=1) for x in (data.value, data.height))
     # Within limits, so that blunders cannot hide it.
     value, height = (np.clip(x, *np.quantile(x, [0.02, 0.98])) for x in (value, height))
@@ -118,7 +119,3 @@ def _at(sites: Sites, height: Array | float) -> Sites:
 
 def _sample(size: int) -> Array:
     return np.arange(0, size, max(size // _SAMPLE, 1))
-
-
-def _tree(data: Observations) -> KDTree:
-    return KDTree(data.ground, balanced_tree=False)
