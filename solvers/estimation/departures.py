@@ -9,7 +9,7 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from scipy.spatial.distance import cdist
+from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array
 from solvers.linalg.cholesky import whiten
@@ -31,8 +31,10 @@ _DEEPER, _APART = 1.5, 0.7
 _STRIDES = (0.25, 0.25, 0.12, 0.06)
 # A source lies under the lowest target by at least this share of its depth.
 _CLEARANCE = 0.3
-# Some value lies over it, to within this share of its depth.
+# Its anomaly cannot hide in a gap: over it, and half its depth to each side, some value lies within
+# this share of its depth.
 _ASIDE = 0.6
+_AROUND = 0.5 * np.exp(2j * np.pi * np.arange(6) / 6).view(float).reshape(-1, 2)
 
 
 class Departures:
@@ -46,7 +48,9 @@ class Departures:
         self._trials, self._design = Sources(), np.zeros((0, data.size))
         if lowest is not None:
             self._places = flatten(data.ground, data.centre).T
-            self._gap = _gap(self._places)
+            self._tree = KDTree(self._places)
+            self._box = np.quantile(self._places, [0.01, 0.99], axis=0)
+            self._gap = _gap(self._tree)
             self._trials = self._lattices()
             self._design = self._trials.design(sites, data.centre, parts=1).T.copy()
         depths = np.concatenate([np.zeros(data.size), self._trials.depth])
@@ -99,24 +103,28 @@ class Departures:
 
     def _lattices(self) -> Sources:
         """Under the points, from the least depth to a third of their extent."""
-        low, high = np.quantile(self._places, [0.01, 0.99], axis=0)
+        low, high = self._box
         depth, lattices = self._gap, [np.zeros((3, 0))]
         while 0 < depth < np.sqrt(np.prod(high - low)) / 3:
             axes = map(np.arange, low, high + depth / 2, [_APART * depth] * 2)
             lattices.append(np.reshape(np.meshgrid(*axes, depth), (3, -1)))
             depth *= _DEEPER
         nodes = np.hstack(lattices)
-        nearest = cdist(nodes[:2].T, self._places, "sqeuclidean").argmin(axis=1)
+        nearest = self._tree.query(nodes[:2].T)[1]
         trials = Sources(
             ground=unflatten(nodes[:2], self._data.centre),
             height=self._data.height[nearest] - nodes[2],
             depth=nodes[2],
             deviation=np.ones(nearest.size),
         )
-        return trials.take(self._may_exist(trials, np.hypot(*nodes[:2] - self._places[nearest].T)))
+        return trials.take(self._may_exist(trials, nodes[:2]))
 
-    def _may_exist(self, sources: Sources, aside: Array) -> Array:
-        """Clear of the target, too deep to hide between the data, and not far `aside` of them."""
+    def _may_exist(self, sources: Sources, places: Array) -> Array:
+        """Clear of the target, and too deep to hide between the data."""
+        around = places.T + _AROUND[:, None] * sources.depth[:, None]
+        # The survey goes on beyond these points, so their edge is no gap.
+        probes = np.vstack([places.T[None], np.clip(around, *self._box)])
+        aside = self._tree.query(probes)[0].max(axis=0)
         clear = sources.height < self._ceiling - _CLEARANCE * sources.depth
         return clear & (sources.depth >= self._gap) & (aside < _ASIDE * sources.depth)
 
@@ -144,7 +152,7 @@ class Departures:
             )
             trials = trials.take(
                 ~moves.any(axis=0)
-                | self._may_exist(trials, cdist(places.T, self._places).min(axis=1))
+                | self._may_exist(trials, places)
             )
             solved = solve(design := trials.design(self._sites, data.centre, parts=1))
             pull, precision = data.value @ solved, np.einsum("ij,ij->j", design, solved)
@@ -153,11 +161,11 @@ class Departures:
         return source, float(np.sqrt(np.max(pull**2 / precision)))
 
 
-def _gap(places: Array) -> float:
+def _gap(tree: KDTree) -> float:
     """The distance between lines, or a little more than that between stations."""
-    random = np.random.default_rng(0)
+    places, random = tree.data, np.random.default_rng(0)
     probes = (
         places[random.integers(len(places), size=(2, 200))].mean(axis=0)
         + random.normal(size=(200, 2)) * places.std(axis=0) / 4
     )
-    return 4 * float(np.median(cdist(probes, places, "sqeuclidean").min(axis=1) ** 0.5))
+    return 4 * float(np.median(tree.query(probes)[0]))
