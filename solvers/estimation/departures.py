@@ -150,10 +150,7 @@ class Departures:
                 depth=source.depth + down,
                 deviation=np.ones(down.size),
             )
-            trials = trials.take(
-                ~moves.any(axis=0)
-                | self._may_exist(trials, places)
-            )
+            trials = trials.take(~moves.any(axis=0) | self._may_exist(trials, places))
             solved = solve(design := trials.design(self._sites, data.centre, parts=1))
             pull, precision = data.value @ solved, np.einsum("ij,ij->j", design, solved)
             best = np.argmax(pull**2 / precision, keepdims=True)

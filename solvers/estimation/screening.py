@@ -7,7 +7,7 @@ from itertools import product
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from scipy.special import exprel
+from scipy.special import exprel, ndtri
 
 from solvers.core.bundles import pack, unpack
 from solvers.core.dataset import Array
@@ -60,8 +60,9 @@ class _Finding:
     noise_shares: Array
 
     @property
-    def is_rough(self) -> bool:
-        return bool((self.logs * np.sqrt(self.information.diagonal()))[:SCALES].max() > _ROUGHER)
+    def roughness(self) -> float:
+        """How far the strongest range exceeds the spectrum, in standard errors."""
+        return float((self.logs * np.sqrt(self.information.diagonal()))[:SCALES].max())
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -89,6 +90,7 @@ class Screening:
 class _Task:
     """Sources are sought under `lowest`, unless that is NaN, beside those of the covariance.
 
+    That is in tiles whose roughness is over `suspect`, which in a large survey few reach by chance.
     `least_noise` bounds the factor on the noise: the tables err however quiet the place.
     """
 
@@ -96,6 +98,7 @@ class _Task:
     sampled: Noise
     unsampled: Noise
     lowest: float
+    suspect: float
     least_noise: float
     local: bool
     robust: bool
@@ -122,12 +125,14 @@ def screen(
     runs = [[tiles[number] for number in run] for run in runs_of(len(tiles))]
 
     def part_of(run: list[Tile]) -> _Part:
-        points = [np.r_[tile.members, survey_map.halo(tile, int(scale * _HALO))] for tile in run]
+        halos = survey_map.halos(run, int(scale * _HALO))
+        points = [np.append(tile.members, halo) for tile, halo in zip(run, halos, strict=True)]
         return _Part(TileRun.of(data, points), np.array([tile.members.size for tile in run]))
 
     least = LEAST_NOISE * np.array([robust_variance(each.value) for each in data.each_series()])
     task = _Task(
         least_noise=min(float(np.max(least / noise.sampled)), 1.0),
+        suspect=max(_ROUGHER, float(-ndtri(1 / (1 + len(tiles))))),
         covariance=covariance,
         sampled=noise.take(noise.are(SAMPLED)),
         unsampled=noise.take(~noise.are(SAMPLED)),
@@ -192,12 +197,14 @@ _VAGUE = np.linalg.inv(_prior(*[_DEVIATIONS[-1]] * 3))
 def _examine(data: Observations, task: _Task) -> _Finding:
     tile = _TileModel(data, task)
     found = tile.fit(np.zeros(SCALES + 1), None)
-    if np.isnan(task.lowest) or not (found.is_rough or found.outlier_variance.any()):
+    if np.isnan(task.lowest) or not (
+        found.roughness > task.suspect or found.outlier_variance.any()
+    ):
         return found
     # A rough field may be a quiet one with a few sources, which show only once that is supposed.
     # If it stays rough, they are the edges of some larger body, for which they would stand badly.
     other = tile.fit(np.r_[np.minimum(found.logs[:SCALES], 0) + _QUIETER, 0], task.lowest)
-    return other if other.misfit < found.misfit and not other.is_rough else found
+    return other if other.misfit < found.misfit and other.roughness <= _ROUGHER else found
 
 
 class _TileModel:
@@ -275,7 +282,7 @@ def _shrunk(pull: Array, information: Array) -> Array:
 
 def _noise_of_lines(line: Array, shares: Array) -> Array | None:
     """Each value's factor on the noise, if its line has its own, as in rough air."""
-    numbers, which = np.unique(line, return_inverse=True)
+    numbers, which = np.arange(-1, line.max() + 1), line + 1
     freedom, found = (np.maximum(np.bincount(which, row), 1e-9) * (numbers >= 0) for row in shares)
     if (count := np.count_nonzero(freedom > 1)) < 2:
         return None

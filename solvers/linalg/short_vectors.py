@@ -82,8 +82,8 @@ def polynomials(
 ) -> Any:
     """Sets `LANES` entries of `out` from `at` on, by those of `starts`, `x` and `y`.
 
-    Each polynomial has so many rows of `LANES` coefficients at `flat[start:]`. The powers of y fall
-    from row to row, and those of x along each row.
+    `flat` is an array and a place in it, from which the starts count. Each polynomial has so many
+    rows of `LANES` coefficients. The powers of y fall from row to row, and those of x along a row.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
@@ -94,8 +94,11 @@ def polynomials(
             first = builder.gep(context.make_array(kind)(context, builder, array).data, [at])
             return [builder.load(builder.gep(first, [number(n)])) for n in range(LANES)]
 
+        flat, skipped = unpack_tuple(builder, flat)
         firsts = [
-            _vector_at(context, builder, signature.args[2], flat, start, LANES)
+            _vector_at(
+                context, builder, signature.args[2][0], flat, builder.add(skipped, start), LANES
+            )
             for start in entries(starts, signature.args[3])
         ]
         sums = [alloca_once_value(builder, builder.load(first, align=8)) for first in firsts]
@@ -129,10 +132,14 @@ def padded(index: int) -> int:
 
 
 @compiled(nogil=True)
+def aligned(room: Array) -> Array:
+    """From where a line of the processor's cache starts, so that no vector straddles two."""
+    return room[-np.int64(room.ctypes.data) // 8 % LANES :][: room.size - LANES]
+
+
+@compiled(nogil=True)
 def aligned_zeros(count: int) -> Array:
-    """Starting on a line of the processor's cache, so that no vector straddles two."""
-    room = np.zeros(count + LANES)
-    return room[-np.int64(room.ctypes.data) // 8 % LANES :][:count]
+    return aligned(np.zeros(count + LANES))
 
 
 @compiled(nogil=True, inline="always")

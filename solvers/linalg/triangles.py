@@ -13,6 +13,7 @@ from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.linalg.short_vectors import (
     LANES,
+    aligned,
     aligned_zeros,
     load,
     padded,
@@ -31,9 +32,8 @@ class Triangles(NamedTuple):
     @classmethod
     def of_rows(cls, size: int, count: int, stacks: Iterable[Array]) -> "Triangles":
         """From stacks of the matrices, each with their next few rows as far as the diagonal."""
-        room = count * int(np.sum(np.arange(size) // LANES + 1)) * LANES
-        entries, starts = np.empty(room + LANES), np.empty((size, count), dtype=np.int64)
-        entries, row, used = entries[-entries.ctypes.data // 8 % LANES :], 0, 0
+        entries = aligned(np.empty(count * size * (size + 2 * LANES) // 2 + LANES))
+        starts, row, used = np.empty((size, count), dtype=np.int64), 0, 0
         for stack in stacks:
             used = _append(entries, used, starts, row, stack)
             row += stack.shape[1]

@@ -125,7 +125,7 @@ def _evaluate(bands: _Constants, b: int, count: int, work: Array, starts: Array)
         cell = int(place[j])
         starts[j], place[j] = (first + cell) * LANES, place[j] - cell - 0.5
     for j in range(0, count, LANES):
-        polynomials(profile, j, bands.profiles, starts, 1, place, place)
+        polynomials(profile, j, (bands.profiles, 0), starts, 1, place, place)
     for j in range(count):
         term[j] *= profile[j]
 

@@ -198,20 +198,29 @@ class Noise:
         )
         return bells @ (waves.variance / (np.sqrt(2 * np.pi) * waves.width))
 
+    @cached_property
+    def _of_lines(self) -> Array:
+        return np.flatnonzero(self.are(_ON_LINES))
+
+    @cached_property
+    def _by_order(self) -> list[tuple[int, Array]]:
+        """The components of the white noise, and of each order of rising noise."""
+        sampled = self.are(SAMPLED)
+        orders = np.unique(self.frequency[sampled])
+        return [(int(n), np.flatnonzero(sampled & (self.frequency == n))) for n in orders]
+
     def _groups(self, data: Observations) -> Array:
         """Within which errors other than the offsets may be correlated."""
-        on_lines = data.weights.size > 0 or self.are(_ON_LINES).any()
+        on_lines = data.weights.size > 0 or self._of_lines.size > 0
         return np.where(on_lines & (data.line >= 0), data.line, -1 - np.arange(data.size))
 
     def _sampled_terms(
         self, data: Observations, first: Array, second: Array
     ) -> Iterator[tuple[Array, Array]]:
         """For the white noise, and each order of rising noise: its components and their terms."""
-        sampled, deviation = self.are(SAMPLED), np.sqrt(data.relative_variance)
-        for order in sorted(set(self.frequency[sampled])):
-            correlation = _smoothed(data, first, second, int(order))
-            rows = np.flatnonzero(sampled & (self.frequency == order))
-            yield rows, correlation * deviation[first] * deviation[second]
+        deviation = np.sqrt(data.relative_variance)
+        for order, rows in self._by_order:
+            yield rows, _smoothed(data, first, second, order) * deviation[first] * deviation[second]
 
     def _add_line_terms(
         self,
@@ -222,8 +231,7 @@ class Noise:
         scales: Array | float,
     ) -> None:
         """Add each bias, drift and wave, times its scale, to its row."""
-        ours = np.flatnonzero(self.are(_ON_LINES))
-        if not ours.size:
+        if not (ours := self._of_lines).size:
             return
         kind, scales = self.kind[ours], (scales + 0 * self.width)[ours]
         components = rows[ours], self.series[ours], kind == Kind.DRIFT, kind == Kind.TIE
@@ -268,14 +276,22 @@ def _smoothed(data: Observations, first: Array, second: Array, order: int) -> Ar
     if not data.weights.size:
         return correlation
     weights = np.diff(np.pad(data.weights, [(0, 0), (order, order)]), order)
-    width, lag = weights.shape[1], data.first_node[first] - data.first_node[second]
-    on_line = (data.line[first] >= 0) & (data.line[first] == data.line[second]) & (first != second)
-    near = np.flatnonzero(on_line & (data.first_node[first] >= 0) & (np.abs(lag) < width))
     unit = weights / np.maximum(np.linalg.norm(weights, axis=1), 1e-300)[:, None]
-    padded = np.pad(unit, [(0, 0), (width, width)])
-    moved = padded[second[near, None], width + lag[near, None] + np.arange(width)]
-    correlation[near] = (1 - _UNFILTERED) * np.einsum("ij,ij->i", unit[first[near]], moved)
+    _overlaps(correlation, unit, data.line, data.first_node, first, second)
     return correlation
+
+
+@compiled(nogil=True, fastmath=True)
+def _overlaps(
+    correlation: Array, unit: Array, line: Array, first_node: Array, first: Array, second: Array
+) -> None:
+    width = unit.shape[1]
+    for pair in range(first.size):
+        i, j = first[pair], second[pair]
+        if i != j and line[i] >= 0 and line[i] == line[j] and first_node[i] >= 0:
+            lag = first_node[i] - first_node[j]
+            for node in range(max(-lag, 0), min(width - lag, width)):
+                correlation[pair] += (1 - _UNFILTERED) * unit[i, node] * unit[j, node + lag]
 
 
 def _pairs_within(group: Array) -> tuple[Array, Array]:

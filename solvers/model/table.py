@@ -145,30 +145,28 @@ def _look_up(
     block: Block,
 ) -> None:
     parts, levels, cells, rows = coefficients.shape[:4]
-    east, north, up = block.second[0], block.second[1], block.second[2]
-    room = padded(east.size)
+    first, east, north, up = block.first, block.second[0], block.second[1], block.second[2]
+    room, flat, stride = padded(east.size), coefficients.reshape(-1), coefficients[0].size
     work, starts = aligned_zeros(5 * room).reshape(5, room), np.zeros(room, dtype=np.int64)
-    x, y, re, im, values = work[0], work[1], work[2], work[3], work[4]
-    x_bits, y_bits = x.view(np.int64), y.view(np.int64)
+    x, y, factor, im, values = work[0], work[1], work[2], work[3], work[4]
     for i in range(block.rows.size):
-        count, our_east, our_north = block.ends[i], block.first[0, i], block.first[1, i]
-        rise = block.first[2, i] - least_sum
-        # Short loops, which run on vectors.
+        count, our_east, our_north = block.ends[i], first[0, i], first[1, i]
+        rise = first[2, i] - least_sum
         for j in range(count):
-            x[j] = 1 + scale**2 * ((our_east - east[j]) ** 2 + (our_north - north[j]) ** 2)
-            y[j] = 1 + scale * max(rise + up[j], 0.0)
-        pair_factors(block, i, harmonic, scale, re, im)
-        for j in range(count):
-            level = min((y_bits[j] - _ONE) >> _HEIGHT_BITS, levels - 1)
-            cell = min((x_bits[j] - _ONE) >> bits, cells - 1)
+            squared = (our_east - east[j]) ** 2 + (our_north - north[j]) ** 2
+            cell, x[j] = _cell_and_place(scale**2 * squared, bits, cells)
+            level, y[j] = _cell_and_place(scale * max(rise + up[j], 0.0), _HEIGHT_BITS, levels)
             starts[j] = (level * cells + cell) * rows * LANES
-            # The bits within the cell become those of a number from 2 to 4.
-            x_bits[j] = (x_bits[j] << (52 - bits)) & _MANTISSA | _TWO
-            y_bits[j] = (y_bits[j] << (52 - _HEIGHT_BITS)) & _MANTISSA | _TWO
-        for j in range(count):
-            x[j], y[j] = x[j] - 3, y[j] - 3
+        pair_factors(block, i, harmonic, scale, factor, im)
         for part in range(parts):
-            flat = coefficients[part].reshape(-1)
             for j in range(0, count, LANES):
-                polynomials(values, j, flat, starts, rows, x, y)
-            add_to_row(matrices, part, block, i, re, values)
+                polynomials(values, j, (flat, part * stride), starts, rows, x, y)
+            add_to_row(matrices, part, block, i, factor, values)
+
+
+@compiled(nogil=True, fastmath=True, inline="always")
+def _cell_and_place(value: float, bits: int, cells: int) -> tuple[int, float]:
+    pattern = np.float64(1 + value).view(np.int64)
+    # The bits within the cell become those of a number from 2 to 4.
+    place = np.int64((pattern << (52 - bits)) & _MANTISSA | _TWO).view(np.float64)
+    return min((pattern - _ONE) >> bits, cells - 1), place - 3

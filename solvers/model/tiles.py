@@ -77,23 +77,30 @@ class SurveyMap:
         box = within or self
         return list(self._split(Tile(box.low, box.high, points), -(-points.size // size)))
 
-    def halo(self, tile: Tile, count: int) -> Array:
-        """The points around a tile, drawn evenly from its sides however dense each is."""
-        probes = tile.low + _PROBES * (tile.high - tile.low)
+    def halos(self, tiles: Sequence[Tile], count: int) -> list[Array]:
+        """The points around each tile, drawn evenly from its sides however dense each is."""
+        probes = np.array([tile.low + _PROBES * (tile.high - tile.low) for tile in tiles])
+        found, short = [np.zeros(0, dtype=int)] * len(tiles), list(range(len(tiles)))
         # Only at the survey's edges do the probes have to look far.
         for each in (count // 4, count // 2):
-            ranked = self.tree.query(probes, min(each, self.tree.n))[1].T.ravel()
-            if (found := _first_others(ranked, tile.members, count)).size == count:
-                break
+            near = self.tree.query(probes[short], min(each, self.tree.n))[1]
+            for number, ranked in zip(short, near, strict=True):
+                found[number] = _first_others(ranked.T.ravel(), tiles[number].members, count)
+            short = [number for number in short if found[number].size < count]
         return found
 
-    def surroundings(self, tile: Tile, count: int, ring: int) -> Array:
+    def surroundings(self, tiles: Sequence[Tile], count: int, ring: int) -> list[Array]:
         """The halo, and ever sparser rings beyond it, which carry the long wavelengths."""
-        found, covered = [self.halo(tile, count)], tile.members.size + count
+        found, middles = [self.halos(tiles, count)], [tile.middle for tile in tiles]
+        covered = np.array([tile.members.size + count for tile in tiles])
         for points, tree in self.thinned[:3]:
             covered = covered // _THINNING + ring
-            found.append(points[tree.query(tile.middle, range(1, min(covered, tree.n) + 1))[1]])
-        return np.setdiff1d(np.concatenate(found), tile.members)
+            near = points[tree.query(middles, range(1, min(covered.max(), tree.n) + 1))[1]]
+            found.append([row[:size] for row, size in zip(near, covered, strict=True)])
+        return [
+            np.sort(_first_others(np.concatenate(parts), tile.members, sum(map(len, parts))))
+            for tile, *parts in zip(tiles, *found, strict=True)
+        ]
 
     def _thin(self) -> Iterator[tuple[Array, KDTree]]:
         """Evenly spread subsets, each drawn from the one before."""

@@ -166,9 +166,10 @@ class Fitted:
         analysis, lines = self.analysis, self.thinned.averaging
         dataset = self.diagonal.untied(other) if other else self.dataset
         noise, trend, original = analysis.model.noise, self.trend.fitted(dataset), self.original
-        values = observe(
-            trend.removed_from(dataset), dataset.field_channels, original.layout.functionals
-        )[0].value
+        values = original.value
+        if other:
+            channels, functionals = dataset.field_channels, original.layout.functionals
+            values = observe(trend.removed_from(dataset), channels, functionals)[0].value
         data = replace(analysis.data, value=analysis.cells(lines(values)))
         errors, samples, offsets = (
             np.zeros(data.size),

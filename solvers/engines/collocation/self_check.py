@@ -82,7 +82,7 @@ def self_check(analysis: Analysis, progress: ProgressCallback) -> SelfCheck:
     position_errors = [0.0, *(each for each in _POSITION_ERRORS if each**2 * usual > 1)]
 
     def examine(tile: Tile) -> tuple[list[list[Array]], Array]:
-        points = np.r_[tile.members, survey_map.halo(tile, int(scale * _HALO))]
+        points = np.r_[tile.members, survey_map.halos([tile], int(scale * _HALO))[0]]
         near, own = data.take(points), np.arange(points.size) < tile.members.size
         factors = data.factors_in(tile.members)
         matrix = analysis.covariance.among(near.ground, near.sites(near.centre), factors)

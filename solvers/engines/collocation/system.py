@@ -67,7 +67,8 @@ class Covariances:
     def target_variance(self, sites: Sites, factors: Array) -> tuple[Array, Array]:
         """That of what is estimated, and that of the rest."""
         spectrum, lineation, height = self.target.spectrum, self.target.lineation, sites.points[2]
-        local, layers = np.split(self.target.shares @ factors, [spectrum.wavenumbers.size])
+        shares = self.target.shares @ factors
+        local, layers = shares[: spectrum.wavenumbers.size], shares[spectrum.wavenumbers.size :]
         held, bands = self._bands_of_target
         estimated = (local * spectrum.variances)[held] @ variances([bands], sites)
         omitted = np.zeros(height.size)

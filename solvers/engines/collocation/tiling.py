@@ -1,5 +1,8 @@
 """How large the tiles of a survey are, and how far its tables of covariances must reach."""
 
+from functools import reduce
+from itertools import chain
+
 import numpy as np
 
 from solvers.core.progress import Progress, ProgressCallback
@@ -9,6 +12,7 @@ from solvers.estimation.patches import crowding
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
 from solvers.model.table import Extent
+from solvers.model.tile_runs import runs_of
 from solvers.model.tiles import Neighbourhood, SurveyMap
 
 ONE_TILE = 1600
@@ -31,11 +35,13 @@ def neighbourhoods(
     # A distant value shares no nodes with the others, so one with a support is dear.
     ring = int(_RING / np.sqrt(data.weights.shape[1]) if data.weights.size else _RING * scale)
     tiles = survey_map.tiles(int(scale * size))
-    return map_threads(
-        lambda tile: (tile, survey_map.surroundings(tile, int(scale * halo), ring)),
-        tiles,
-        lambda done: progress(Progress("Laying out tiles", done / len(tiles))),
+    runs = [[tiles[number] for number in run] for run in runs_of(len(tiles))]
+    around = map_threads(
+        lambda run: survey_map.surroundings(run, int(scale * halo), ring),
+        runs,
+        lambda done: progress(Progress("Laying out tiles", done / len(runs))),
     )
+    return list(zip(tiles, chain.from_iterable(around), strict=True))
 
 
 def extent_of(data: Observations, survey_map: SurveyMap, model: Model) -> Extent:
@@ -43,7 +49,8 @@ def extent_of(data: Observations, survey_map: SurveyMap, model: Model) -> Extent
     beyond = np.linalg.norm(np.ptp(layout.node_ground, axis=0)) if layout.node_ground.size else 0.0
     signal = [model.signal.at(low, layout.functional(series)).sum() for series in layout.series]
     ratios = (model.noise.sampled / signal)[data.series] * data.relative_variance
-    tolerance = _TABLE_ERROR * np.quantile(ratios / data.local_variance.max(axis=1), 0.02)
+    local = reduce(np.maximum, data.local_variance.T)
+    tolerance = _TABLE_ERROR * np.quantile(ratios / local, 0.02)
     return Extent(3 * max(survey_map.diagonal, float(beyond)), 2 * low, 2 * high, tolerance)
 
 
