@@ -9,9 +9,8 @@ import numpy as np
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
-from solvers.linalg.short_vectors import BLOCK_COLUMNS as _WIDTH
-from solvers.linalg.short_vectors import BLOCK_ROWS as _ROWS
-from solvers.linalg.short_vectors import add_multiple, aligned_zeros, subtract_products
+from solvers.linalg.register_blocks import BLOCK_ROWS, PANEL_WIDTH, solve_block, subtract_products
+from solvers.linalg.short_vectors import add_multiple, aligned_zeros
 
 _JITTERS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)
 _STRIP, _FEW_COLUMNS = 16, 16
@@ -77,119 +76,108 @@ def mirrored(lower: Array) -> Array:
 
 @compiled(nogil=True)
 def _panel(rows: int) -> Array:
-    """Flat, with room for a last block."""
-    return aligned_zeros((rows + _ROWS) * _WIDTH)
+    """With room for a last block."""
+    return aligned_zeros((rows + BLOCK_ROWS) * PANEL_WIDTH)
 
 
 @compiled(nogil=True)
 def _fill(panel: Array, rows: Array, first: int, count: int) -> None:
     """The columns of the panel become the rows from `first` on, as far as `count` entries."""
-    for r in range(min(_WIDTH, len(rows) - first)):
-        row = rows[first + r]
+    for r in range(min(PANEL_WIDTH, len(rows) - first)):
         for p in range(count):
-            panel[np.uint64(p * _WIDTH + r)] = row[p]
+            panel[np.uint64(p * PANEL_WIDTH + r)] = rows[first + r, p]
 
 
 @compiled(nogil=True)
 def _empty(panel: Array, rows: Array, first: int, count: int) -> None:
     """The way back."""
-    for r in range(min(_WIDTH, len(rows) - first)):
-        row = rows[first + r]
+    for r in range(min(PANEL_WIDTH, len(rows) - first)):
         for p in range(count):
-            row[p] = panel[np.uint64(p * _WIDTH + r)]
+            rows[first + r, p] = panel[np.uint64(p * PANEL_WIDTH + r)]
 
 
 @compiled(nogil=True)
 def _reverse(panel: Array, count: int) -> None:
     for p in range(count // 2):
-        one, other = panel[p * _WIDTH :], panel[(count - 1 - p) * _WIDTH :]
-        for r in range(_WIDTH):
-            one[r], other[r] = other[r], one[r]
+        for r in range(PANEL_WIDTH):
+            one, other = (
+                np.uint64(p * PANEL_WIDTH + r),
+                np.uint64((count - 1 - p) * PANEL_WIDTH + r),
+            )
+            panel[one], panel[other] = panel[other], panel[one]
 
 
-@compiled(nogil=True, fastmath={"contract"}, error_model="numpy")
-def _substitute(flat: Array, corner: int, down: int, across: int, panel: Array, count: int) -> None:
-    """Solves a lower triangle of so many rows, which lies in `flat` with these strides."""
-    for first in range(0, count, _ROWS):
-        rows, start = min(_ROWS, count - first), corner + first * down
-        subtract_products(
-            (panel, first * _WIDTH), (flat, start), (down, across, rows), (panel, 0), first
-        )
-        for i in range(first, first + rows):
-            for j in range(first, i):
-                entry = flat[np.uint64(corner + i * down + j * across)]
-                add_multiple(panel, i * _WIDTH, -entry, panel, j * _WIDTH, _WIDTH)
-            scale = 1 / flat[np.uint64(corner + i * (down + across))]
-            for r in range(_WIDTH):
-                panel[np.uint64(i * _WIDTH + r)] *= scale
+@compiled(nogil=True)
+def _substitute(factor: Array, top: int, step: int, panel: Array, count: int) -> None:
+    """Solves so many rows of L from `top` on; or with a `step` of −1, those of Lᵀ backwards."""
+    flat, size = factor.reshape(-1), len(factor)
+    down, across = (size, 1) if step > 0 else (-1, -size)
+    for first in range(0, count, BLOCK_ROWS):
+        block, left = (panel, first * PANEL_WIDTH), (flat, top * (size + 1) + first * down)
+        solve_block(block, left, (down, across, min(BLOCK_ROWS, count - first)), panel, first)
 
 
 @compiled(nogil=True)
 def _substitute_back(factor: Array, panel: Array, count: int) -> None:
-    """Solves the last rows of Lᵀ, which is a lower triangle when it is read backwards."""
+    """Solves the last rows of Lᵀ."""
     _reverse(panel, count)
-    _substitute(factor.reshape(-1), factor.size - 1, -1, -len(factor), panel, count)
+    _substitute(factor, len(factor) - 1, -1, panel, count)
     _reverse(panel, count)
 
 
 @compiled(nogil=True, fastmath={"contract"}, error_model="numpy")
 def _factorize(matrix: Array, diagonal_factor: float, factor: Array) -> bool:
-    size = len(matrix)
-    panel, corner = _panel(size), _panel(_WIDTH)
-    for first in range(0, size, _WIDTH):
-        count = min(_WIDTH, size - first)
+    size, width = len(matrix), PANEL_WIDTH
+    panel, corner = _panel(size), _panel(width)
+    for first in range(0, size, width):
+        count = min(width, size - first)
         _fill(panel, matrix, first, first)
-        _substitute(factor.reshape(-1), 0, size, 1, panel, first)
+        _substitute(factor, 0, 1, panel, first)
         _empty(panel, factor, first, first)
         corner[:] = 0
         for i in range(count):
             for j in range(i + 1):
-                corner[j * _WIDTH + i] = matrix[first + i, first + j]
-            corner[i * _WIDTH + i] *= diagonal_factor
-        for i in range(0, count, _ROWS):
-            subtract_products(
-                (corner, i * _WIDTH), (panel, i), (1, _WIDTH, _ROWS), (panel, 0), first
-            )
+                corner[j * width + i] = matrix[first + i, first + j]
+            corner[i * width + i] *= diagonal_factor
+        for i in range(0, count, BLOCK_ROWS):
+            subtract_products((corner, i * width), (panel, i), (1, width, BLOCK_ROWS), panel, first)
         for j in range(count):
-            pivot = corner[j * _WIDTH + j]
+            pivot = corner[j * width + j]
             if not pivot > 0:
                 return False
             root = np.sqrt(pivot)
             for i in range(j, count):
-                factor[first + i, first + j] = corner[j * _WIDTH + i] / root
-            for i in range(j + 1, count):
-                share = corner[j * _WIDTH + i] / pivot
-                add_multiple(corner, i * _WIDTH, -share, corner, j * _WIDTH, _WIDTH)
+                entry = corner[np.uint64(j * width + i)] / root
+                factor[np.uint64(first + i), np.uint64(first + j)] = entry
+                if i > j:
+                    add_multiple(corner, i * width, -entry / root, corner, j * width, width)
     return True
 
 
 @compiled(nogil=True)
 def _invert(factor: Array, inverse: Array) -> Array:
-    size = len(factor)
-    panel = _panel(size)
-    for first in range(0, size, _WIDTH):
-        left, count = size - first, min(_WIDTH, size - first)
-        panel[: (left + _ROWS) * _WIDTH] = 0
-        panel[: count * _WIDTH : _WIDTH + 1] = 1
-        _substitute(factor.reshape(-1), first * (size + 1), size, 1, panel, left)
+    size, width, panel = len(factor), PANEL_WIDTH, _panel(len(factor))
+    for first in range(0, size, width):
+        left, count = size - first, min(width, size - first)
+        panel[: (left + BLOCK_ROWS) * width] = 0
+        panel[: count * width : width + 1] = 1
+        _substitute(factor, first, 1, panel, left)
         _substitute_back(factor, panel, left)
         for p in range(left):
-            row, found = inverse[first + p, first:], panel[p * _WIDTH :]
             for r in range(count):
-                row[r] = found[r]
+                inverse[first + p, np.uint64(first + r)] = panel[np.uint64(p * width + r)]
     return mirrored(inverse)
 
 
 @compiled(nogil=True)
 def _whiten(factor: Array, rows: Array, transposed: bool) -> None:
-    size = len(factor)
-    panel = _panel(size)
-    for first in range(0, len(rows), _WIDTH):
+    size, panel = len(factor), _panel(len(factor))
+    for first in range(0, len(rows), PANEL_WIDTH):
         _fill(panel, rows, first, size)
         if transposed:
             _substitute_back(factor, panel, size)
         else:
-            _substitute(factor.reshape(-1), 0, size, 1, panel, size)
+            _substitute(factor, 0, 1, panel, size)
         _empty(panel, rows, first, size)
 
 

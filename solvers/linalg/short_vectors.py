@@ -9,20 +9,16 @@ from typing import Any
 
 import numpy as np
 from llvmlite import ir
-from numba import config, types
+from numba import types
 from numba.core.cgutils import alloca_once_value, for_range, unpack_tuple
-from numba.core.codegen import get_host_cpu_features
 from numba.extending import intrinsic, models, register_model
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 
 LANES, _FUSED = 8, ("contract",)
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
-# A block of so many rows and columns fills three quarters of the processor's vector registers.
-BLOCK_ROWS, BLOCK_COLUMNS = (8, 24) if "+avx512f" in _FEATURES else (4, 12)
 # Callers leave out the first argument of each, which is Numba's own.
-_intrinsic: Callable[[Any], Callable[..., Any]] = intrinsic(prefer_literal=True)
+instructions: Callable[[Any], Callable[..., Any]] = intrinsic(prefer_literal=True)
 
 
 class _Vector(types.Type):
@@ -38,34 +34,34 @@ class _VectorModel(models.PrimitiveModel):
         super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), LANES))
 
 
-@_intrinsic
+@instructions
 def load(typing: Any, flat: Any, start: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(_vector_at(context, builder, flat, *arguments, LANES), align=8)
+        return builder.load(vector_at(context, builder, flat, *arguments, LANES), align=8)
 
     return _VECTOR(flat, types.int64), build
 
 
-@_intrinsic
+@instructions
 def store(typing: Any, flat: Any, start: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        place = _vector_at(context, builder, flat, *arguments[:2], LANES)
+        place = vector_at(context, builder, flat, *arguments[:2], LANES)
         builder.store(arguments[2], place, align=8)
 
     return types.void(flat, types.int64, _VECTOR), build
 
 
-@_intrinsic
+@instructions
 def times_plus(typing: Any, vector: Any, factor: Any, added: Any) -> Any:
     """The factor is a vector or a number."""
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return _times_plus(builder, *arguments)
+        return fused(builder, *arguments)
 
     return _VECTOR(_VECTOR, factor if factor == _VECTOR else types.float64, _VECTOR), build
 
 
-@_intrinsic
+@instructions
 def total_of(typing: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         total = arguments[0]
@@ -76,7 +72,7 @@ def total_of(typing: Any, vector: Any) -> Any:
     return types.float64(_VECTOR), build
 
 
-@_intrinsic
+@instructions
 def polynomials(
     typing: Any, out: Any, at: Any, flat: Any, starts: Any, rows: Any, x: Any, y: Any
 ) -> Any:
@@ -96,7 +92,7 @@ def polynomials(
 
         flat, skipped = unpack_tuple(builder, flat)
         firsts = [
-            _vector_at(
+            vector_at(
                 context, builder, signature.args[2][0], flat, builder.add(skipped, start), LANES
             )
             for start in entries(starts, signature.args[3])
@@ -106,10 +102,10 @@ def polynomials(
         with for_range(builder, rows, start=number(1)) as loop:
             for first, total, height in zip(firsts, sums, heights, strict=True):
                 row = builder.load(builder.gep(first, [loop.index]), align=8)
-                builder.store(_times_plus(builder, builder.load(total), height, row), total)
+                builder.store(fused(builder, builder.load(total), height, row), total)
         # Estrin's scheme: neighbouring terms pair up, and two polynomials then share a vector.
         vectors = [builder.load(total) for total in sums]
-        x = builder.load(_vector_at(context, builder, signature.args[5], x, at, LANES), align=8)
+        x = builder.load(vector_at(context, builder, signature.args[5], x, at, LANES), align=8)
         while (count := len(vectors)) > 1:
             merged = []
             for n in range(0, count, 2):
@@ -118,9 +114,9 @@ def polynomials(
                     for odd in (0, 1)
                 )
                 whose = [(n * LANES + 2 * lane) // count for lane in range(LANES)]
-                merged.append(_times_plus(builder, high, _picked(builder, x, whose), low))
+                merged.append(fused(builder, high, _picked(builder, x, whose), low))
             vectors, x = merged, builder.fmul(x, x)
-        builder.store(vectors[0], _vector_at(context, builder, kind, out, at, LANES), align=8)
+        builder.store(vectors[0], vector_at(context, builder, kind, out, at, LANES), align=8)
 
     return types.void(out, at, flat, starts, rows, x, y), build
 
@@ -134,12 +130,12 @@ def padded(index: int) -> int:
 @compiled(nogil=True)
 def aligned(room: Array) -> Array:
     """From where a line of the processor's cache starts, so that no vector straddles two."""
-    return room[-np.int64(room.ctypes.data) // 8 % LANES :][: room.size - LANES]
+    return room[-np.int64(room.ctypes.data) // 8 % LANES :]
 
 
 @compiled(nogil=True)
 def aligned_zeros(count: int) -> Array:
-    return aligned(np.zeros(count + LANES))
+    return aligned(np.zeros(count + LANES))[:count]
 
 
 @compiled(nogil=True, inline="always")
@@ -152,47 +148,8 @@ def add_multiple(out: Array, at: int, factor: float, source: Array, start: int, 
         out[np.uint64(at + j)] += factor * source[np.uint64(start + j)]
 
 
-@_intrinsic
-def subtract_products(
-    typing: Any, block: Any, left: Any, strides: Any, right: Any, count: Any
-) -> Any:
-    """`block -= left @ right`, for a block in registers and `count` rows of `right`.
-
-    Each operand is an array with the place of its first entry. `block` and `right` have rows of
-    `BLOCK_COLUMNS`. `strides` are those of the rows and the columns of `left`, and then the number
-    of its rows; the last of them stands in for any that the block has beyond.
-    """
-    lanes = BLOCK_COLUMNS // 3
-
-    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        block, left, right = (
-            _vector_at(
-                context, builder, signature.args[n][0], *unpack_tuple(builder, arguments[n]), size
-            )
-            for n, size in ((0, lanes), (1, 1), (3, lanes))
-        )
-        (down, across, rows), number = unpack_tuple(builder, arguments[2]), arguments[4].type
-        starts = [left]
-        for row in range(1, BLOCK_ROWS):
-            exists = builder.icmp_signed("<", number(row), rows)
-            starts.append(builder.gep(starts[-1], [builder.select(exists, down, number(0))]))
-        places = [builder.gep(block, [number(n)]) for n in range(3 * BLOCK_ROWS)]
-        sums = [alloca_once_value(builder, builder.load(place, align=8)) for place in places]
-        with for_range(builder, arguments[4]) as loop:
-            first = builder.gep(right, [builder.mul(loop.index, number(3))])
-            vectors = [builder.load(builder.gep(first, [number(n)]), align=8) for n in range(3)]
-            for row, start in enumerate(starts):
-                entry = builder.load(builder.gep(start, [builder.mul(loop.index, across)]), align=8)
-                factor = builder.fneg(builder.extract_element(entry, number(0)))
-                for vector, total in zip(vectors, sums[3 * row :], strict=False):
-                    builder.store(_times_plus(builder, vector, factor, builder.load(total)), total)
-        for place, total in zip(places, sums, strict=True):
-            builder.store(builder.load(total), place, align=8)
-
-    return types.void(block, left, strides, right, count), build
-
-
-def _vector_at(context: Any, builder: Any, kind: Any, array: Any, start: Any, count: int) -> Any:
+def vector_at(context: Any, builder: Any, kind: Any, array: Any, start: Any, count: int) -> Any:
+    """In LLVM's terms, a pointer to so many entries of an array of that `kind`."""
     if (kind.dtype, kind.ndim, kind.layout) != (types.float64, 1, "C"):
         raise TypeError(f"a flat array of doubles is needed, not {kind}")
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
@@ -204,7 +161,8 @@ def _picked(builder: Any, vector: Any, lanes: Sequence[int], following: Any = No
     return builder.shuffle_vector(vector, following or vector, mask)
 
 
-def _times_plus(builder: Any, vector: Any, factor: Any, added: Any) -> Any:
+def fused(builder: Any, vector: Any, factor: Any, added: Any) -> Any:
+    """Likewise, `times_plus`."""
     if factor.type != vector.type:
         one = builder.insert_element(vector.type(ir.Undefined), factor, ir.IntType(32)(0))
         factor = _picked(builder, one, [0] * vector.type.count)
