@@ -78,10 +78,9 @@ class Screening:
         return bool((self.factors != 1).any())
 
     def applied_to(self, data: Observations) -> Observations:
-        return replace(
-            data,
+        return data.with_columns(
             outlier_variance=self.outlier_variance,
-            local_variance=self.factors[:, :-1],
+            local_variance=self.factors[:, :-1].copy(),
             relative_variance=data.relative_variance * self.factors[:, -1],
         )
 

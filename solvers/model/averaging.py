@@ -125,7 +125,8 @@ def widest_cells(
         squared_curvature = power @ k**4 + _of_waves(data, noise, series)
         allowed = _TOLERATED * variance / squared_curvature
         # The side at which evenly spread points would just use up the tolerance.
-        side = 0.9 * (576 * allowed * np.median(spacings(places[points])) ** 2) ** (1 / 6)
+        apart = data.spacings if points.size == data.size else spacings(places[points])
+        side = 0.9 * (576 * allowed * np.median(apart) ** 2) ** (1 / 6)
         for width in side * 2.0 ** np.arange(1, -4, -1):
             keys = np.column_stack([data.line[points], np.floor(places[points] / width)])
             first, groups = distinct_rows(keys)

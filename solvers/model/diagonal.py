@@ -10,18 +10,32 @@ from typing import Self
 import numpy as np
 
 from solvers.core.dataset import Array, Dataset
+from solvers.core.geometry import quick_tree, surface_points
 
 DIAGONAL = ("txx", "tyy", "tzz")
 # Separate noises would give a trace of over twice the usual roughness of tzz.
 _TIED = 0.2
+_SAMPLE, _NEIGHBOURS = 500, 16
 
 
-def is_tied(txx: Array, tyy: Array, tzz: Array) -> bool:
+def is_tied(txx: Array, tyy: Array, tzz: Array, ground: Array) -> bool:
     """Whether the trace varies far less than separate noises would make it."""
-    trace, rough = txx + tyy + tzz, np.diff(tzz, 3) / np.sqrt(20)
-    if not np.isfinite(trace).any() or not np.isfinite(rough).any():
+    trace, known = txx + tyy + tzz, np.isfinite(tzz)
+    if not np.isfinite(trace).any() or known.sum() < _NEIGHBOURS:
         return False
-    return bool(np.nanstd(trace) <= _TIED * np.nanmedian(np.abs(rough)))
+    return bool(np.nanstd(trace) <= _TIED * _roughness(tzz[known], ground[known]))
+
+
+def _roughness(values: Array, ground: Array) -> float:
+    """The usual scatter about a cubic through the nearest values."""
+    centres = ground[np.lexsort(ground.T)[:: 1 + len(ground) // _SAMPLE]]
+    near = quick_tree(ground).query(centres, _NEIGHBOURS)[1]
+    offsets = ground[near] - ground[near].mean(axis=1, keepdims=True)
+    axes = np.linalg.svd(offsets, full_matrices=False)[0]
+    x, y = axes[..., 0], axes[..., 1]
+    design = np.dstack([x**a * y**b for a in range(4) for b in range(4 - a)])
+    left = np.linalg.svd(design)[0][..., design.shape[2] :]
+    return float(np.median(np.abs(values[near][:, None] @ left)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,12 +49,9 @@ class TiedDiagonal:
         rows = np.zeros(data.size, dtype=bool)
         if all(name in data.channels for name in DIAGONAL):
             survey = np.zeros(data.size, int) if data.survey is None else data.survey
-            # In an order that is not the file's, and in which neighbours still follow each other.
-            lines = np.zeros(data.size, int) if data.line is None else data.line
-            order = np.lexsort((data.east, data.north, lines))
-            for number in np.unique(survey):
-                ours = order[survey[order] == number]
-                rows[ours] = is_tied(*(data.channels[name][ours] for name in DIAGONAL))
+            for ours in (survey == number for number in np.unique(survey)):
+                txx, tyy, tzz = (data.channels[name][ours] for name in DIAGONAL)
+                rows[ours] = is_tied(txx, tyy, tzz, surface_points(data)[ours])
         return cls(rows)
 
     def untied(self, data: Dataset) -> Dataset:

@@ -128,6 +128,12 @@ class Observations:
     def spacings(self) -> Array:
         return spacings(self.ground)
 
+    def with_columns(self, **columns: Array) -> Self:
+        """At the same positions, whose spacings need not be found again."""
+        changed = replace(self, **columns)  # type: ignore[arg-type]
+        changed.__dict__["spacings"] = self.spacings
+        return changed
+
     def take(self, which: Array) -> Self:
         rows = np.flatnonzero(which) if which.dtype == bool else which
         columns = {name: getattr(self, name).take(rows, axis=0) for name in _COLUMNS}

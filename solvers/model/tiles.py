@@ -61,8 +61,9 @@ class SurveyMap:
     def __init__(self, ground: Array) -> None:
         self._centre = ground.mean(axis=0)
         self.places = self.project(ground)
+        self._axes = self.places.T.copy()
         self.tree = KDTree(self.places, balanced_tree=False)
-        self.low, self.high = self.places.min(axis=0), self.places.max(axis=0)
+        self.low, self.high = self._axes.min(axis=1), self._axes.max(axis=1)
         self.diagonal = float(np.hypot(*(self.high - self.low)))
         self.thinned = list(self._thin())
 
@@ -73,9 +74,18 @@ class SurveyMap:
         self, size: int, points: Array | None = None, within: Tile | None = None
     ) -> list[Tile]:
         """Boxes that fill the map or a tile, with at most `size` of the points in each."""
-        points = np.arange(len(self.places)) if points is None else points
+        if points is None:
+            points = np.arange(len(self.places))
         box = within or self
-        return list(self._split(Tile(box.low, box.high, points), -(-points.size // size)))
+        tiles, pending = [], [(Tile(box.low, box.high, points), -(-points.size // size))]
+        while pending:
+            tile, pieces = pending.pop()
+            if pieces > 1:
+                first, second = self._halves(tile, tile.members.size * (pieces // 2) // pieces)
+                pending += [(second, pieces - pieces // 2), (first, pieces // 2)]
+            else:
+                tiles.append(tile)
+        return tiles
 
     def halos(self, tiles: Sequence[Tile], count: int) -> list[Array]:
         """The points around each tile, drawn evenly from its sides however dense each is."""
@@ -109,19 +119,18 @@ class SurveyMap:
             points = points[_THINNING * np.arange(count) + random.integers(_THINNING, size=count)]
             yield points, KDTree(self.places[points], balanced_tree=False)
 
-    def _split(self, tile: Tile, pieces: int) -> Iterator[Tile]:
-        if pieces <= 1:
-            yield tile
-            return
-        axis, before = int(np.argmax(tile.high - tile.low)), pieces // 2
-        count, places = tile.members.size * before // pieces, self.places[tile.members, axis]
-        order = np.argpartition(places, [count - 1, count])
-        cut, across = places[order[count - 1 : count + 1]].mean(), np.arange(2) == axis
-        first, second = tile.members[order[:count]], tile.members[order[count:]]
-        yield from self._split(Tile(tile.low, np.where(across, cut, tile.high), first), before)
-        yield from self._split(
-            Tile(np.where(across, cut, tile.low), tile.high, second), pieces - before
+    def _halves(self, tile: Tile, count: int) -> tuple[Tile, Tile]:
+        """Cut across the longer side, with so many points in the first."""
+        axis = (tile.high - tile.low).argmax()
+        places = self._axes[axis].take(tile.members)
+        order, end, start = (
+            places.argpartition([count - 1, count]),
+            tile.high.copy(),
+            tile.low.copy(),
         )
+        end[axis] = start[axis] = (places[order[count - 1]] + places[order[count]]) / 2
+        members = tile.members.take(order)
+        return Tile(tile.low, end, members[:count]), Tile(start, tile.high, members[count:])
 
 
 @compiled(nogil=True)

@@ -6,7 +6,9 @@ lets zlib find the likeness of neighbouring values.
 """
 
 import hashlib
+import io
 import json
+import struct
 import threading
 import zlib
 from collections import OrderedDict
@@ -15,7 +17,7 @@ from typing import IO, Any
 from uuid import UUID
 
 import numpy as np
-from django.db import transaction
+from django.db import connection, transaction
 from django.db.models import Exists, ForeignObjectRel, Model, OuterRef, QuerySet
 from numpy.typing import ArrayLike
 
@@ -26,6 +28,8 @@ FORMAT = 1
 _CHUNK_BYTES = 1 << 20
 _CHUNKS_A_QUERY = 8
 _CACHE_BYTES = 400_000_000
+_COPY = "COPY storage_chunk (blob_id, member, position, data) FROM STDIN (FORMAT binary)"
+_COPY_HEADER, _COPY_TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 
 # A member's entry in the manifest.
 Entry = dict[str, Any]
@@ -41,7 +45,7 @@ class Writer:
     def __init__(self, blob: Blob, level: int) -> None:
         self._blob, self._level = blob, level
         self._members = 0
-        self._pending: list[Chunk] = []
+        self._pending: list[bytes] = []
         self._arrays: dict[tuple[str, str], int] = {}
 
     def array(self, values: ArrayLike) -> Entry:
@@ -73,16 +77,20 @@ class Writer:
         return {"member": member, "bytes": sum(lengths), "sha256": digest.hexdigest()}
 
     def flush(self) -> None:
-        Chunk.objects.bulk_create(self._pending)
+        """By a binary COPY: an INSERT would send the bytes as text, twice as long."""
+        if self._pending:
+            rows = io.BytesIO(b"".join([_COPY_HEADER, *self._pending, _COPY_TRAILER]))
+            with connection.cursor() as cursor, connection.wrap_database_errors:
+                cursor.copy_expert(_COPY, rows, _CHUNK_BYTES)
         self._pending = []
 
     def _add(self, pieces: Iterable[bytes]) -> int:
         member, self._members = self._members, self._members + 1
         for position, piece in enumerate(pieces):
             data = zlib.compress(piece, self._level)
-            self._pending.append(
-                Chunk(blob=self._blob, member=member, position=position, data=data)
-            )
+            # The count of the fields, and then each after its length.
+            fields = (4, 16, self._blob.pk.bytes, 4, member, 4, position, len(data))
+            self._pending.append(struct.pack("!hi16s5i", *fields) + data)
             if len(self._pending) >= _CHUNKS_A_QUERY:
                 self.flush()
         return member

@@ -123,7 +123,7 @@ def summarize(
     codes = np.array([NAMES.index(name) for name in fitted.quantities])
     within = signal.wavenumbers * analysis.survey_map.diagonal > np.pi
     recovered = target.at(height) * within * (signal.wavenumbers < finest)
-    ours = data.take(data.series == (leading := leading_series(data)))
+    ours = data.each_series()[leading := leading_series(data)]
     power = layout.functional(leading).power(k)
 
     def deviation(of: Signal, level: float, code: int) -> float:

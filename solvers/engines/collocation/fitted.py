@@ -170,7 +170,7 @@ class Fitted:
         if other:
             channels, functionals = dataset.field_channels, original.layout.functionals
             values = observe(trend.removed_from(dataset), channels, functionals)[0].value
-        data = replace(analysis.data, value=analysis.cells(lines(values)))
+        data = analysis.data.with_columns(value=analysis.cells(lines(values)))
         errors, samples, offsets = (
             np.zeros(data.size),
             np.zeros((data.size, 0)),
@@ -201,7 +201,7 @@ class Fitted:
             systematic = systematic + plane
         errors = errors + bias * (data.quantity == data.layout.functionals.reference)
         return Levelled(
-            data=replace(data, value=data.value - errors),
+            data=data.with_columns(value=data.value - errors),
             error_samples=samples,
             systematic=systematic + bias * ours,
             offsets=offsets,

@@ -46,8 +46,9 @@ def lie_on_ground(data: Observations, ground: Array, height: Array) -> bool:
 
 def follows_terrain(data: Observations) -> bool:
     """Whether gravity rises with height from one station to the next."""
-    if (data := data.take(on_ground(data))).size < _FEWEST:
+    if (stations := on_ground(data)).sum() < _FEWEST:
         return False
+    data = data if stations.all() else data.take(stations)
     near = quick_tree(data.ground).query(data.ground[_sample(data.size)], 5)[1]
     value, height = (x[near[:, 0]] - x[near].mean(axis=1) for x in (data.value, data.height))
     # Within limits, so that blunders cannot hide it.

@@ -7,7 +7,13 @@ import numpy as np
 
 from solvers.core.dataset import Array, Dataset
 from solvers.core.errors import InputError
-from solvers.core.geometry import local_plane, metres_per_unit, steps_in_metres, typical_spacing
+from solvers.core.geometry import (
+    local_plane,
+    metres_per_unit,
+    steps_in_metres,
+    surface_points,
+    typical_spacing,
+)
 from solvers.core.quantities import QUANTITIES
 from solvers.engines.spectral.background import Background, find_background
 from solvers.model.blocks import group_samples
@@ -70,7 +76,8 @@ class Survey:
             {
                 name: values - background.at(name, east, north, above)
                 for name, values in columns.items()
-            }
+            },
+            dataset,
         )
         rows = list(columns.values())
         table = np.stack(rows) if len(rows) > 1 else rows[0][None]
@@ -153,12 +160,12 @@ def plane_axes(positions: Dataset, origin: Dataset) -> tuple[Array, Array]:
     )
 
 
-def _independent(columns: dict[str, Array]) -> dict[str, Array]:
+def _independent(columns: dict[str, Array], dataset: Dataset) -> dict[str, Array]:
     """With tuv in place of txx and tyy, if the diagonal is tied."""
     if not all(name in columns for name in DIAGONAL):
         return columns
     txx, tyy, tzz = (columns[name] for name in DIAGONAL)
-    if not is_tied(txx, tyy, tzz):
+    if not is_tied(txx.ravel(), tyy.ravel(), tzz.ravel(), surface_points(dataset)):
         return columns
     kept = {name: values for name, values in columns.items() if name not in ("txx", "tyy")}
     return {**kept, "tuv": (txx - tyy) / 2}

@@ -2,24 +2,35 @@ import numba
 import numpy as np
 import pytest
 
-from solvers.linalg.cholesky import add_products, mirrored
-from solvers.linalg.short_vectors import add_multiple, polynomial
+from solvers.linalg.short_vectors import LANES, add_multiple, aligned_zeros, polynomials
 
 
 @numba.njit
-def both_sizes(flat, start, x, y):
-    return polynomial(flat, start, 4, x, y), polynomial(flat, start, 8, x, y)
+def second_eight(flat, starts, rows, x, y):
+    out = np.zeros(2 * LANES)
+    polynomials(out, LANES, (flat, 2), starts, rows, x, y)
+    return out
 
 
-@pytest.mark.parametrize("seed", range(5))
-def test_polynomials_agree_with_numpy(seed):
-    random = np.random.default_rng(seed)
-    flat, (x, y), start = random.normal(size=80), random.uniform(-1, 1, 2), random.integers(16)
+@pytest.mark.parametrize("rows", [1, 2, 5, 8])
+def test_polynomials_agree_with_numpy(rows):
+    random = np.random.default_rng(rows)
+    flat, (x, y) = random.normal(size=120), random.uniform(-1, 1, (2, 2 * LANES))
+    starts = random.integers(50, size=2 * LANES)
     expected = [
-        np.polynomial.polynomial.polyval2d(y, x, flat[start:][: n * n].reshape(n, n)[::-1, ::-1])
-        for n in (4, 8)
+        np.polynomial.polynomial.polyval2d(
+            y[n], x[n], flat[2 + starts[n] :][: rows * LANES].reshape(rows, LANES)[::-1, ::-1]
+        )
+        for n in range(LANES, 2 * LANES)
     ]
-    assert both_sizes(flat, start, x, y) == pytest.approx(expected, abs=1e-13)
+    found = second_eight(flat, starts, rows, x, y)
+    np.testing.assert_allclose(found, [0] * LANES + expected, atol=1e-13)
+
+
+@pytest.mark.parametrize("count", [1, 8, 1001])
+def test_zeros_start_on_a_cache_line(count):
+    zeros = aligned_zeros(count)
+    assert (zeros.size, zeros.ctypes.data % 64, zeros.any()) == (count, 0, False)
 
 
 @pytest.mark.parametrize("count", [0, 1, 7, 8, 9, 45])
@@ -29,11 +40,3 @@ def test_a_multiple_is_added_to_just_its_entries(count):
     expected[3 : 3 + count] += 1.7 * source[5 : 5 + count]
     add_multiple(out, 3, 1.7, source, 5, count)
     np.testing.assert_allclose(out, expected, atol=1e-14)
-
-
-@pytest.mark.parametrize("size", [1, 16, 17, 50])
-def test_products_added_to_a_triangle_and_mirrored_give_the_dense_sum(size):
-    random = np.random.default_rng(size)
-    square, design = random.normal(size=(size, size)), random.normal(size=(size, 3))
-    found = mirrored(add_products(np.tril(square + square.T), design))
-    np.testing.assert_allclose(found, square + square.T + design @ design.T, atol=1e-13)
