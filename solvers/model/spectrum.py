@@ -12,6 +12,8 @@ from solvers.model.bands import ORDER, Bands
 BAND_RATIO = 1.2
 # At a cut-off, this many narrower bands take the place of one.
 _SPLIT = 3
+# So many wavenumbers to a band are enough to integrate over it.
+_FINE_STEPS = 12
 # Bands are dropped that continuation would amplify by more than e to this power.
 _MOST_GROWTH = 20.0
 
@@ -57,6 +59,20 @@ class Spectrum:
         logs = shape * np.log(scaled) - scaled - gammaln(shape) + np.log(self.variances)
         fading = 2 * wavenumbers * (height - self.level)
         return logsumexp(logs, axis=1) + np.log(2 * np.pi / wavenumbers**2) - fading
+
+    def overlap(self, gain: Array, height: float, power: Array) -> float:
+        """The variance of the bands times their gains that no knowledge of the field could fix.
+
+        Neighbouring bands share wavenumbers. `power` is a quantity's factor on each band.
+        """
+        k, step = self.wavenumbers, np.log(BAND_RATIO) / _FINE_STEPS
+        fine = np.exp(np.arange(np.log(k[0]), np.log(k[-1]), step))
+        shape = self.orders + 1
+        scaled = shape * fine[:, None] / k
+        shares = np.exp(shape * np.log(scaled) - scaled - gammaln(shape)) * step
+        shares *= self.at(height) * power
+        mean = shares @ gain / (shares.sum(axis=1) + 1e-300)
+        return float(np.sum(shares * (gain - mean[:, None]) ** 2))
 
     def bands(self, which: Array | slice = slice(None)) -> Bands:
         return Bands(self.wavenumbers[which], self.orders[which], self.level)

@@ -103,7 +103,7 @@ class SurveyMap:
         """The halo, and ever sparser rings beyond it, which carry the long wavelengths."""
         found, middles = [self.halos(tiles, count)], [tile.middle for tile in tiles]
         covered = np.array([tile.members.size + count for tile in tiles])
-        for points, tree in self.thinned[:3]:
+        for points, tree in self.thinned[: 3 if ring else 0]:
             covered = covered // _THINNING + ring
             near = points[tree.query(middles, range(1, min(covered.max(), tree.n) + 1))[1]]
             found.append([row[:size] for row, size in zip(near, covered, strict=True)])

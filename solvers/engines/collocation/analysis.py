@@ -18,6 +18,8 @@ from solvers.model.tiles import Neighbourhood, SurveyMap
 
 # A small survey can afford a wider halo. The covariance of a spectrum with a cut-off reaches far.
 _SMALL, _WIDE_HALO, _CUT_OFF_HALO = 10_000, 640, 1200
+# So can one of up to this size, but for the widest.
+_MIDDLING = 30_000
 # Of the square of a mean left in the data, the share that may be a true constant.
 _CONSTANT = 0.2
 # Begins the names of the steps that a later run may use again.
@@ -73,7 +75,8 @@ def analyse(values: Observations, choices: Choices, journal: Journal) -> Analysi
         cells = Averaging.of_each_alone(values)
     data, settled = learnt.screening.applied_to(data), learnt.settled
     cut_off = settled.fit.cut_off
-    halo = (_CUT_OFF_HALO if np.isfinite(cut_off) else _WIDE_HALO) * (data.size < _SMALL)
+    halo = _CUT_OFF_HALO if np.isfinite(cut_off) and data.size < _SMALL else _WIDE_HALO
+    halo *= data.size < _MIDDLING
     model = settled.model if choices.signal else settled.expected_model(choices.lowest)
     spectrum = model.signal.spectrum
     spectrum = replace(spectrum, mean=spectrum.mean * (1 if choices.trend_terms else _CONSTANT))

@@ -34,6 +34,7 @@ class FarZone:
     """The cells' solution, and the covariances of what it leaves."""
 
     system: System
+    carried: Covariances
     remaining: Covariances
 
     def at_data(self, data: Observations, progress: ProgressCallback) -> Array:
@@ -68,6 +69,14 @@ class FarZone:
                 sites(rows), support=sparse.csr_array(np.full((1, rows.size), 1 / rows.size))
             )
         variance = system.predict(sites(rows := sample(_SAMPLE)), less=datum)[1]
+        # How a wave is shared between two bands matters to the cells' part, but not to the whole.
+        spectrum, functional = (
+            self.carried.signal.spectrum,
+            system.data.layout.functionals[quantity],
+        )
+        power = functional.power(spectrum.wavenumbers)
+        shared = spectrum.overlap(self.carried.gain, float(height.max()), power)
+        variance = np.maximum(variance - shared, 0)
         places = np.c_[ground, height]
         distance, near = KDTree(places[rows]).query(places, range(1, min(6, rows.size) + 1))
         weights = (distance + 1e-6) ** -2
@@ -137,6 +146,7 @@ def far_zone(
     plain = replace(remaining.signal.spectrum, mean=0.0, tilt=0.0)
     return FarZone(
         System(means, samples, coarse),
+        coarse,
         replace(remaining, signal=replace(remaining.signal, spectrum=plain)),
     )
 

@@ -28,6 +28,9 @@ from solvers.model.observations import Observations, flat_heights, observe
 from solvers.model.support import variance_of_mean, with_cell_support
 from solvers.model.trend import Trend
 
+# A remedy for a clear fault may cost this much in the misfit. One for a suspicion has to gain.
+_FAR_WORSE, _BETTER = 1.4, 0.97
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Levelled:
@@ -223,17 +226,23 @@ def _checked(
         return analysis, check, choices
 
     best, tried = fitted(choices), [choices]
-    while untried := [each for each in _remedies(*best) if each not in tried]:
-        tried.append(untried[0])
-        if not (other := fitted(untried[0]))[1].is_far_worse_than(best[1]):
+    while untried := [each for each in _remedies(*best) if each[0] not in tried]:
+        remedy, allowed = untried[0]
+        tried.append(remedy)
+        if (other := fitted(remedy))[1].misfit <= allowed * best[1].misfit:
             best = other
     return best
 
 
-def _remedies(analysis: Analysis, check: SelfCheck, choices: Choices) -> list[Choices]:
-    """Positions come first: where they are wrong, waves on the lines fit better than a field."""
-    remedies = [replace(choices, position_error=choices.position_error or check.position_error)]
-    doubted = check.removes_geology or check.invents_errors
-    if doubted and analysis.model.noise.waves.kind.size:
-        remedies.append(replace(choices, line_waves=False))
+def _remedies(
+    analysis: Analysis, check: SelfCheck, choices: Choices
+) -> list[tuple[Choices, float]]:
+    """Each with the share of the present misfit that it may leave.
+
+    Positions come first: where they are wrong, waves on the lines fit better than a field.
+    """
+    misplaced = replace(choices, position_error=choices.position_error or check.position_error)
+    remedies, failed = [(misplaced, _FAR_WORSE)], check.removes_geology or check.invents_errors
+    if (failed or check.may_remove_geology) and analysis.model.noise.waves.kind.size:
+        remedies.append((replace(choices, line_waves=False), _FAR_WORSE if failed else _BETTER))
     return remedies

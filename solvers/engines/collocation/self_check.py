@@ -63,8 +63,10 @@ class SelfCheck:
     def removes_geology(self) -> bool:
         return self.tested and self.shared > _SHARED + _MARGIN / np.sqrt(2 * self.blocks)
 
-    def is_far_worse_than(self, other: "SelfCheck") -> bool:
-        return self.misfit > _TOO_LARGE * other.misfit
+    @property
+    def may_remove_geology(self) -> bool:
+        """True errors of neighbouring lines are not alike at all, but for chance."""
+        return self.tested and self.shared > _MARGIN / np.sqrt(2 * self.blocks)
 
     @property
     def _allowance(self) -> float:

@@ -32,8 +32,12 @@ def neighbourhoods(
         return [(survey_map.tiles(data.size)[0], np.zeros(0, dtype=int))]
     size, halo = _LINE_TILE if np.mean(data.line >= 0) > 0.5 and scale == 1 else _TILE
     halo = max(halo, least_halo)
-    # A distant value shares no nodes with the others, so one with a support is dear.
-    ring = int(_RING / np.sqrt(data.weights.shape[1]) if data.weights.size else _RING * scale)
+    ring = int(_RING * scale)
+    if data.weights.size:
+        # A distant value shares no nodes with the others, so it is dear: too dear for a gradient,
+        # which holds little of the long waves.
+        lowest_order = min(data.layout.functional(series).order for series in data.layout.series)
+        ring = int(_RING / np.sqrt(data.weights.shape[1])) * (lowest_order < 2)
     tiles = survey_map.tiles(int(scale * size))
     runs = [[tiles[number] for number in run] for run in runs_of(len(tiles))]
     around = map_threads(
