@@ -85,7 +85,10 @@ class Departures:
             if worst < size:
                 columns = pull[worst] / precision[worst] * np.eye(size, 1, -worst)
             else:
-                source, score = self._placed(self._trials.take(np.array([worst - size])), solve)
+                source = self._trials.take(np.array([worst - size]))
+                if not self._may_exist(source, self._widest_gap(source))[0]:
+                    continue
+                source, score = self._placed(source, solve)
                 columns = source.design(self._sites, data.centre)
             factor = np.linalg.cholesky(np.eye(columns.shape[1]) + columns.T @ solve(columns))
             update = np.linalg.solve(factor, solve(columns).T)
@@ -110,21 +113,25 @@ class Departures:
             lattices.append(np.reshape(np.meshgrid(*axes, depth), (3, -1)))
             depth *= _DEEPER
         nodes = np.hstack(lattices)
-        nearest = self._tree.query(nodes[:2].T)[1]
+        aside, nearest = self._tree.query(nodes[:2].T)
         trials = Sources(
             ground=unflatten(nodes[:2], self._data.centre),
             height=self._data.height[nearest] - nodes[2],
             depth=nodes[2],
             deviation=np.ones(nearest.size),
         )
-        return trials.take(self._may_exist(trials, nodes[:2]))
+        return trials.take(self._may_exist(trials, aside))
 
-    def _may_exist(self, sources: Sources, places: Array) -> Array:
-        """Clear of the target, and too deep to hide between the data."""
-        around = places.T + _AROUND[:, None] * sources.depth[:, None]
+    def _widest_gap(self, sources: Sources) -> Array:
+        """The greatest distance to a value, from over each source or from around it."""
+        places = flatten(sources.ground, self._data.centre).T
+        around = places + _AROUND[:, None] * sources.depth[:, None]
         # The survey goes on beyond these points, so their edge is no gap.
-        probes = np.vstack([places.T[None], np.clip(around, *self._box)])
-        aside = self._tree.query(probes)[0].max(axis=0)
+        probes = np.vstack([places[None], np.clip(around, *self._box)])
+        return self._tree.query(probes)[0].max(axis=0)
+
+    def _may_exist(self, sources: Sources, aside: Array) -> Array:
+        """Clear of the target, and too deep to hide between data that lie so far `aside`."""
         clear = sources.height < self._ceiling - _CLEARANCE * sources.depth
         return clear & (sources.depth >= self._gap) & (aside < _ASIDE * sources.depth)
 
@@ -150,7 +157,9 @@ class Departures:
                 depth=source.depth + down,
                 deviation=np.ones(down.size),
             )
-            trials = trials.take(~moves.any(axis=0) | self._may_exist(trials, places))
+            trials = trials.take(
+                ~moves.any(axis=0) | self._may_exist(trials, self._widest_gap(trials))
+            )
             solved = solve(design := trials.design(self._sites, data.centre, parts=1))
             pull, precision = data.value @ solved, np.einsum("ij,ij->j", design, solved)
             best = np.argmax(pull**2 / precision, keepdims=True)

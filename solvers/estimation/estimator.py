@@ -281,7 +281,10 @@ class Estimator:
         # A closer look takes narrower bands, and on lines patches that hold more of their errors.
         unit = plain.unit.split_near(rough.cut_off)
         self.fit = plain.on_bands(unit, gain := gain_of(unit, data))
-        self._sample(wide=bool((data.line >= 0).any()))
+        if (data.line >= 0).any():
+            self._sample(wide=True)
+        else:
+            self._patches = map_threads(lambda patch: patch.with_narrow_bands(unit), self._patches)
         self._set_outliers_aside()
         self._descend(_FAIRLY)
         plain, self.fit = self.fit, rough.on_bands(unit, gain)

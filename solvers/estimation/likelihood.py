@@ -30,6 +30,11 @@ class Evaluation:
         each = zip(*(vars(part).values() for part in parts), strict=True)
         return cls(*(np.sum(terms, axis=0) for terms in each))
 
+    def take(self, which: Array) -> Self:
+        """For some of the variances."""
+        information = self.information[which][:, which]
+        return type(self)(self.misfit, self.expected[which], self.found[which], information)
+
 
 Likelihood = Callable[[Array], Evaluation]
 

@@ -1,6 +1,8 @@
 """The likelihood of a bounded sample of patches, taken to be independent of each other."""
 
+from copy import copy
 from dataclasses import replace
+from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,6 +12,7 @@ from solvers.estimation.components import add_components, evaluate
 from solvers.estimation.likelihood import Evaluation
 from solvers.linalg.cholesky import add_products, factorize, invert, whiten
 from solvers.linalg.triangles import Triangles
+from solvers.model.bands import ORDER
 from solvers.model.lineation import Lineation
 from solvers.model.matrices import packed
 from solvers.model.noise import Noise
@@ -39,11 +42,21 @@ class Patch:
         self.data, self.sites = data, data.sites(data.centre)
         self.outlier_variance = np.zeros(data.size)
         self.local: Array | float = 1.0
-        self._signal, self._bands = Signal(spectrum=unit), packed([unit.bands()], self.sites)
+        self._signal, self._bands = Signal(spectrum=unit), [packed([unit.bands()], self.sites)]
+        # For each band of the model, its place among those.
+        self._band_places = np.arange(unit.wavenumbers.size)
         self._last: tuple[Array, Evaluation] | None = None
         self.expect(noise)
         self.expect_lineation(Lineation())
         self.expect_sources(Sources())
+
+    def with_narrow_bands(self, unit: Spectrum) -> Self:
+        """A copy for a spectrum in which some bands were split. It shares the others."""
+        other, narrow, before = copy(self), unit.orders > ORDER, self._signal.spectrum.wavenumbers
+        other._bands, other._last = [*self._bands, packed([unit.bands(narrow)], self.sites)], None
+        other._band_places = np.searchsorted(before, unit.wavenumbers)
+        other._band_places[narrow] = before.size + np.arange(narrow.sum())
+        return other
 
     def expect_sources(self, sources: Sources) -> None:
         signal = replace(self._signal, sources=sources).near(self.data.ground)
@@ -72,20 +85,32 @@ class Patch:
         scaled = self._scaled(variances)
         question = np.concatenate([scaled, self.outlier_variance])
         if self._last is None or not np.array_equal(question, self._last[0]):
-            self._last = question, evaluate(self._known(), self.data.value, self._parts, scaled)
+            seen = evaluate(self._known(), self.data.value, self._parts, scaled)
+            self._last = question, seen.take(self._places)
         return self._last[1]
 
     @property
     def _parts(self) -> list[Triangles]:
-        return [self._bands, self._layers, self._noise]
+        return [*self._bands, self._layers, self._noise]
+
+    @property
+    def _places(self) -> Array:
+        """Of the model's variances, among those of the parts."""
+        bands, others = (
+            sum(each.count for each in self._bands),
+            self._layers.count + self._noise.count,
+        )
+        return np.append(self._band_places, bands + np.arange(others))
 
     def _known(self) -> Array:
         own = np.diag(self.outlier_variance + self.data.position_variance)
         return add_products(own, self._design)
 
     def _scaled(self, variances: Array) -> Array:
-        scaled = variances.copy()
-        scaled[: -self._noise.count] *= self.local
+        places = self._places
+        scaled = np.zeros(places[-1] + 1)
+        scaled[places] = variances
+        scaled[places[: -self._noise.count]] *= self.local
         return scaled
 
 

@@ -9,7 +9,7 @@ from solvers import LineFilter, solve
 from tests.reference_data import reference_file
 
 # Goals that are not met. These bounds only keep the errors from growing.
-NOT_MET = {"victoria-down": 12.9, "precise-mountain": 0.055}
+NOT_MET = {"victoria-down": 12.9, "precise-mountain": 0.05}
 
 
 @pytest.mark.parametrize("name", CASES)
