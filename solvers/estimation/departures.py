@@ -58,8 +58,9 @@ class Departures:
         self._classes = [slice(*each) for each in pairwise([0, *ends])]
 
     def find(self, root: Array, inverse: Array, least: float) -> tuple[Array, Sources]:
-        """Each outlier's variance, or 0; and the sources, from the model's covariance without them.
+        """Each outlier's variance, or 0; and the sources.
 
+        `root` and `inverse` are those of the model's covariance without them.
         A misfit counts in its expected size, times `least` or the median of that ratio among its
         like once it is explained. The worst goes first, since it makes its neighbours look wrong.
         """

@@ -248,7 +248,7 @@ class _TileModel:
             pull = information @ logs + (found - expected) / 2
             step = np.linalg.solve(information + _VAGUE, pull) - logs
             gain = step @ (information + _VAGUE) @ step / 2
-            misfit = seen.misfit + logs @ _VAGUE @ logs / 2
+            misfit = seen.misfit + float(logs @ _VAGUE @ logs) / 2
             logs = logs + step / max(np.abs(step).max() / _LONGEST_STEP, 1)
             logs[-1] = max(logs[-1], np.log(self._task.least_noise))
             if gain < logs.size / 2 or not self._task.local:

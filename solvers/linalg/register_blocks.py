@@ -12,7 +12,8 @@ from numba.core.codegen import get_host_cpu_features
 
 from solvers.linalg.short_vectors import fused, instructions, vector_at
 
-_FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
+_CHOSEN = getattr(config, "CPU_FEATURES", None)
+_FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
 # A block of so many rows fills three quarters of the processor's registers, of so many lanes each.
 BLOCK_ROWS, _LANES = (8, 8) if "+avx512f" in _FEATURES else (4, 4)
 PANEL_WIDTH = 3 * _LANES
@@ -32,7 +33,8 @@ def _block_step(*, solves: bool) -> Callable[..., None]:
             (down, across, rows), count = unpack_tuple(builder, arguments[2]), arguments[4]
             number, first = count.type, count.type(0)
 
-            def vectors(kind: Any, array: Any, start: Any, size: int) -> Any:
+            def vectors(kind: Any, place: Any, size: int) -> Any:
+                array, start = unpack_tuple(builder, place)
                 return vector_at(context, builder, kind, array, start, size)
 
             def read(pointer: Any, offset: Any) -> Any:
@@ -47,9 +49,10 @@ def _block_step(*, solves: bool) -> Callable[..., None]:
                 for vector, total in zip(known, sums[row], strict=True):
                     builder.store(fused(builder, vector, factor, builder.load(total)), total)
 
-            target = vectors(block[0], *unpack_tuple(builder, arguments[0]), _LANES)
-            corner = vectors(left[0], *unpack_tuple(builder, arguments[1]), 1)
-            source, last = vectors(panel, arguments[3], first, _LANES), builder.sub(rows, number(1))
+            target = vectors(block[0], arguments[0], _LANES)
+            corner = vectors(left[0], arguments[1], 1)
+            source = vector_at(context, builder, panel, arguments[3], first, _LANES)
+            last = builder.sub(rows, number(1))
             held = [
                 builder.select(builder.icmp_signed("<", number(row), rows), number(row), last)
                 for row in range(BLOCK_ROWS)

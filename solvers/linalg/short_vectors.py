@@ -37,7 +37,9 @@ class _VectorModel(models.PrimitiveModel):
 @instructions
 def load(typing: Any, flat: Any, start: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.load(vector_at(context, builder, flat, *arguments, LANES), align=8)
+        return builder.load(
+            vector_at(context, builder, flat, arguments[0], arguments[1], LANES), align=8
+        )
 
     return _VECTOR(flat, types.int64), build
 
@@ -45,7 +47,7 @@ def load(typing: Any, flat: Any, start: Any) -> Any:
 @instructions
 def store(typing: Any, flat: Any, start: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        place = vector_at(context, builder, flat, *arguments[:2], LANES)
+        place = vector_at(context, builder, flat, arguments[0], arguments[1], LANES)
         builder.store(arguments[2], place, align=8)
 
     return types.void(flat, types.int64, _VECTOR), build

@@ -53,12 +53,8 @@ def add_to_row(matrices: Array, function: int, block: Block, i: int, a: Array, b
 def pair_factors(block: Block, i: int, harmonic: int, scale: float, re: Array, im: Array) -> None:
     """Sets `re` to those pairs' factors, times their scaled offsets to the power `harmonic`."""
     first, second, theirs = block.first, block.second, block.second_factors
-    count, our_east, our_north, our = (
-        block.ends[i],
-        first[0, i],
-        first[1, i],
-        block.first_factors[i],
-    )
+    count, our = block.ends[i], block.first_factors[i]
+    our_east, our_north = first[0, i], first[1, i]
     for j in range(count):
         re[j] = our.real * theirs[j].real - our.imag * theirs[j].imag
     for j in range(count if harmonic else 0):

@@ -167,7 +167,7 @@ class Noise:
         """The pairs in the lower triangle whose noise may be correlated."""
         if (self.kind == Kind.RELIEF).any():
             return np.tril_indices(data.size)
-        offset = np.isin(data.series, self.series[self.are((Kind.OFFSET,))])
+        offset = np.isin(data.series, self.series[self.kind == Kind.OFFSET])
         return _pairs_within(np.where(offset, -1 - data.size - data.series, self._groups(data)))
 
     def among(self, data: Observations) -> NoiseMatrix:

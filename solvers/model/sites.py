@@ -76,7 +76,7 @@ class Sites:
 
     @cached_property
     def by_kind(self) -> list[tuple[Functional, Array]]:
-        kinds = np.bincount(self.kind).nonzero()[0]
+        kinds = np.bincount(self.kind).nonzero()[0].tolist()
         return [(self.functionals[k], (self.kind == k).nonzero()[0]) for k in kinds]
 
     @cached_property

@@ -169,4 +169,4 @@ def _cell_and_place(value: float, bits: int, cells: int) -> tuple[int, float]:
     pattern = np.float64(1 + value).view(np.int64)
     # The bits within the cell become those of a number from 2 to 4.
     place = np.int64((pattern << (52 - bits)) & _MANTISSA | _TWO).view(np.float64)
-    return min((pattern - _ONE) >> bits, cells - 1), place - 3
+    return min(int((pattern - _ONE) >> bits), cells - 1), float(place - 3)
