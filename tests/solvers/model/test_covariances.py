@@ -8,7 +8,6 @@ from solvers import Dataset
 from solvers.core.filters import LineFilter
 from solvers.core.quantities import QUANTITIES, Conventions
 from solvers.estimation.patches import Patch
-from solvers.linalg import cholesky
 from solvers.model.averaging import average_along_lines
 from solvers.model.bands import NARROW_ORDER, ORDER, Bands
 from solvers.model.functionals import NAMES, Functionals, Radial
@@ -193,13 +192,39 @@ def test_the_density_integrates_to_the_variance_at_any_height():
         assert integral == pytest.approx(spectrum.at(height).sum(), rel=1e-6)
 
 
-def test_the_cholesky_routines_agree_with_numpy():
-    rows = np.random.default_rng(0).normal(size=(30, 20))
-    matrix = rows.T @ rows
-    factor = cholesky.factorize(np.tril(matrix))
-    np.testing.assert_allclose(cholesky.invert(factor), np.linalg.inv(matrix), atol=1e-12)
-    solved = cholesky.whiten(factor, cholesky.whiten(factor, rows), transposed=True)
-    np.testing.assert_allclose(solved, np.linalg.solve(matrix, rows.T).T, atol=1e-12)
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-5, 1e-7])
+def test_a_table_keeps_to_its_tolerance(tolerance):
+    k = ladder(1e-4, 1e-2)
+    spectrum = Spectrum(wavenumbers=k, variances=1e-4 / k, level=0.0)
+    points = sites("gravity", 2, count=150, span=6e3)
+    exact = np.tensordot(spectrum.variances, between([spectrum.bands()], points, points), 1)
+    covariance = Covariance(Signal(spectrum=spectrum), Extent(1e4, 0, 2e3, tolerance))
+    found = between(covariance.kernels(np.ones(SCALES)), points, points)[0]
+    np.testing.assert_allclose(found, exact, atol=tolerance * spectrum.variances.sum())
+
+
+def test_the_overlap_of_bands_is_what_the_best_filter_of_their_sum_leaves():
+    k, gain = ladder(1e-4, 1e-3), np.zeros(14)
+    gain[:7], fine = 1, np.linspace(5e-5, 1.5e-3, 20_000)[:, None]
+    spectrum = Spectrum(wavenumbers=k, variances=1e-4 / k, level=0.0)
+    each = spectrum.variances * stats.gamma.pdf(fine, ORDER + 1, scale=k / (ORDER + 1))
+    wanted, whole = each @ gain, each.sum(axis=1) + 1e-300
+    by_wiener = np.trapezoid(wanted - wanted**2 / whole, fine[:, 0])
+    assert spectrum.overlap(gain, 0.0, np.ones(14)) == pytest.approx(by_wiener, rel=1e-3)
+    assert spectrum.overlap(np.ones(14), 0.0, np.ones(14)) < 1e-20
+
+
+def test_a_patch_whose_bands_were_split_is_like_a_new_one():
+    east, north, height, gravity = np.random.default_rng(1).uniform(0, 2e3, (4, 50))
+    points = Dataset(east=east, north=north, height=height / 9, geographic=False)
+    data = observe(points.with_channels({"gravity": gravity / 1e3}), ["gravity"], Functionals())[0]
+    noise = Noise.expected_in(data, np.ones(1), relief=False, waves=False)
+    unit = Spectrum(wavenumbers=(k := ladder(1e-3, 1e-2)), variances=k**0, level=0)
+    split = unit.split_near(4e-3)
+    variances = np.random.default_rng(2).uniform(0.5, 2, split.wavenumbers.size + 1)
+    found = Patch(data, unit, noise).with_narrow_bands(split).evaluate(variances)
+    for name, expected in vars(Patch(data, split, noise).evaluate(variances)).items():
+        np.testing.assert_allclose(getattr(found, name), expected, atol=1e-10)
 
 
 def test_a_patch_gives_the_likelihood_and_its_gradient():

@@ -195,6 +195,13 @@ def test_a_tied_diagonal_is_untied_and_tied_again_even_with_gaps():
         np.testing.assert_allclose(again[name], expected, atol=1e-9)
 
 
+@pytest.mark.parametrize("positions", [stations(3000), lines(step=100.0)])
+def test_precise_components_with_noises_of_their_own_are_not_taken_for_tied(positions):
+    survey = measured(FIELD, positions, 0.5, DIAGONAL)
+    assert not TiedDiagonal.of(survey).rows.any()
+    assert TiedDiagonal.of(without_trace(survey)).rows.all()
+
+
 def test_each_line_gets_the_noise_of_its_own_flight():
     flown = lines(step=200.0)
     true = np.where(flown.line % 3 == 0, 1.5, 0.3)
