@@ -9,7 +9,7 @@ from webapp.runs.models import Run
 
 _PAST_RUNS, _NEAREST = 60, 3
 # Until a method has run here: seconds to start, and for each 10,000 points, from the benchmarks.
-_USUAL_COST = (10.0, 3.0)
+_USUAL_COST = (5.0, 1.0)
 _FIRST_COSTS = {
     **dict.fromkeys(("fft", "taylor", "jacobi", "gmres", "lsqr"), (0.5, 0.1)),
     **dict.fromkeys(("wiener", "smoothing", "spectral-tikhonov"), (1.5, 0.1)),
