@@ -56,9 +56,13 @@ def damped_newton(
 
 
 def _step_within(curvature: Array, gradient: Array, least: float, reach: Array) -> Array:
-    damping = np.full(gradient.size, least)
+    damping, step = np.full(gradient.size, least), np.zeros(gradient.size)
     for _ in range(60):
-        step = -solve(factorize(curvature + np.diag(damping)), gradient)
+        try:
+            step = -solve(factorize(curvature + np.diag(damping)), gradient)
+        except np.linalg.LinAlgError:  # rounding has spoilt the curvature, so damp it further
+            damping = np.maximum(3 * damping, 1e-3)
+            continue
         if (excess := np.abs(step) / reach).max(initial=0) <= 1:
             break
         over = excess > 1

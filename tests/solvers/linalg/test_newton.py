@@ -34,3 +34,19 @@ def test_variances_with_bounds_and_a_held_one_agree_with_scipy(seed):
     best = optimize.minimize(lambda x: assess(x)[:2], start, jac=True, bounds=bounds, tol=1e-12)
     assert trials[-1].state == pytest.approx(best.x, abs=1e-3)
     assert np.all(np.diff([trial.cost for trial in trials]) <= 0)
+from itertools import islice
+
+import numpy as np
+import pytest
+
+from solvers.linalg.newton import damped_newton
+
+
+@pytest.mark.parametrize("curvature", [[[2.0, 0.0], [0.0, 2.0]], [[2.0, 2.1], [2.1, 2.0]]])
+def test_the_least_is_reached_even_if_the_curvature_is_not_quite_positive(curvature):
+    def assess(state):
+        return np.sum((state - [3, -1]) ** 2), 2 * (state - [3, -1]), np.array(curvature)
+
+    search = damped_newton(assess, np.zeros(2), reach=np.ones(2), damping=1e-6, least_damping=1e-6)
+    *_, last = islice(search, 200)
+    assert last.state == pytest.approx([3, -1], abs=1e-3)
