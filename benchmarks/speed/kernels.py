@@ -7,25 +7,28 @@ from threadpoolctl import threadpool_limits
 
 from benchmarks.harness import best_time, print_table
 from solvers.linalg.cholesky import factorize, invert, whiten
-from solvers.model.functionals import Functionals
+from solvers.model.functionals import Functionals, Radial
 from solvers.model.matrices import between
-from solvers.model.signal import SCALES, Covariance, Signal
+from solvers.model.signal import SCALES, Signal
 from solvers.model.sites import Sites
 from solvers.model.spectrum import ladder, point_mass_layer
-from solvers.model.table import Extent
+from solvers.model.table import Extent, Table, Tables
 
 # The values of a usual tile with its halo and rings, its targets, and those of one in screening.
 _VALUES, _TARGETS, _SCREENED = 730, 350, 220
 
 
-def _look_up(tolerance: float, terms: int) -> tuple[float, float]:
-    """Operations and seconds. Each entry is a polynomial of so many terms each way."""
+def _look_up(tolerance: float) -> tuple[float, float]:
+    """Operations and seconds. Each entry is a polynomial, with the terms that the table needs."""
     random = np.random.default_rng(0)
     ground, height = random.uniform(0, 3e4, (_VALUES, 2)), random.uniform(0, 2000, _VALUES)
     sites = Sites.about(ground.mean(axis=0), ground, height, 0, Functionals())
     signal = Signal(spectrum=point_mass_layer(ladder(1e-5, 1e-2), 100, 3000, 0))
-    kernels = Covariance(signal, Extent(1e5, 0, 4000, tolerance)).kernels(np.ones(SCALES))
-    return 2.0 * terms**2 * _VALUES**2, best_time(partial(between, kernels, sites, sites))
+    tables = Tables(signal.spectrum, signal.shares, Extent(1e5, 0, 4000, tolerance))
+    kernels, terms = [Table(tables, np.ones(SCALES), SCALES)], tables[Radial(0, 0)].coefficients
+    return 2.0 * terms[0, 0, 0].size * _VALUES**2, best_time(
+        partial(between, kernels, sites, sites)
+    )
 
 
 def main() -> None:
@@ -42,13 +45,13 @@ def main() -> None:
                 best_time(partial(whiten, factor, rows)),
             ),
             "Inverting in screening": (2 * _SCREENED**3 / 3, best_time(partial(invert, small))),
-            "Covariances from a rough table": _look_up(1.0, 4),
-            "From a fine one": _look_up(0.0, 8),
+            "Covariances to a millionth": _look_up(1e-6),
+            "As exact as the tables go": _look_up(0.0),
         }
     rates = {name: operations / seconds / 1e9 for name, (operations, seconds) in work.items()}
     limit = rates["A large matrix product"]
     print_table(
         "On one core, in double precision",
-        ["Kernel", "GFLOP/s", "Of the limit"],
+        ["Kernel", "GFLOP/s", "Of the product"],
         ([name, rate, f"{rate / limit:.0%}"] for name, rate in rates.items()),
     )
