@@ -96,11 +96,8 @@ class Patch:
     @property
     def _places(self) -> Array:
         """Of the model's variances, among those of the parts."""
-        bands, others = (
-            sum(each.count for each in self._bands),
-            self._layers.count + self._noise.count,
-        )
-        return np.append(self._band_places, bands + np.arange(others))
+        others = np.arange(self._layers.count + self._noise.count)
+        return np.append(self._band_places, others + sum(each.count for each in self._bands))
 
     def _known(self) -> Array:
         own = np.diag(self.outlier_variance + self.data.position_variance)

@@ -196,9 +196,8 @@ _VAGUE = np.linalg.inv(_prior(*[_DEVIATIONS[-1]] * 3))
 def _examine(data: Observations, task: _Task) -> _Finding:
     tile = _TileModel(data, task)
     found = tile.fit(np.zeros(SCALES + 1), None)
-    if np.isnan(task.lowest) or not (
-        found.roughness > task.suspect or found.outlier_variance.any()
-    ):
+    stands_out = found.roughness > task.suspect or found.outlier_variance.any()
+    if np.isnan(task.lowest) or not stands_out:
         return found
     # A rough field may be a quiet one with a few sources, which show only once that is supposed.
     # If it stays rough, they are the edges of some larger body, for which they would stand badly.

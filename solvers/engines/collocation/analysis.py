@@ -16,10 +16,10 @@ from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
 from solvers.model.tiles import Neighbourhood, SurveyMap
 
-# A small survey can afford a wider halo. The covariance of a spectrum with a cut-off reaches far.
-_SMALL, _WIDE_HALO, _CUT_OFF_HALO = 10_000, 640, 1200
-# So can one of up to this size, but for the widest.
-_MIDDLING = 30_000
+# A middling survey can afford a wider halo. A small one gets the widest where its spectrum has a
+# cut-off, whose covariance reaches far.
+_MIDDLING, _WIDE_HALO = 30_000, 640
+_SMALL, _CUT_OFF_HALO = 10_000, 1200
 # Of the square of a mean left in the data, the share that may be a true constant.
 _CONSTANT = 0.2
 # Begins the names of the steps that a later run may use again.

@@ -31,7 +31,7 @@ _SAMPLE, _DATUM = 1200, 300
 
 @dataclass(frozen=True, eq=False)
 class FarZone:
-    """The cells' solution, and the covariances of what it leaves."""
+    """The cells' solution, and the covariances of what it carries and of what it leaves."""
 
     system: System
     carried: Covariances
@@ -70,11 +70,8 @@ class FarZone:
             )
         variance = system.predict(sites(rows := sample(_SAMPLE)), less=datum)[1]
         # How a wave is shared between two bands matters to the cells' part, but not to the whole.
-        spectrum, functional = (
-            self.carried.signal.spectrum,
-            system.data.layout.functionals[quantity],
-        )
-        power = functional.power(spectrum.wavenumbers)
+        spectrum = self.carried.signal.spectrum
+        power = system.data.layout.functionals[quantity].power(spectrum.wavenumbers)
         shared = spectrum.overlap(self.carried.gain, float(height.max()), power)
         variance = np.maximum(variance - shared, 0)
         places = np.c_[ground, height]

@@ -34,12 +34,6 @@ def test_variances_with_bounds_and_a_held_one_agree_with_scipy(seed):
     best = optimize.minimize(lambda x: assess(x)[:2], start, jac=True, bounds=bounds, tol=1e-12)
     assert trials[-1].state == pytest.approx(best.x, abs=1e-3)
     assert np.all(np.diff([trial.cost for trial in trials]) <= 0)
-from itertools import islice
-
-import numpy as np
-import pytest
-
-from solvers.linalg.newton import damped_newton
 
 
 @pytest.mark.parametrize("curvature", [[[2.0, 0.0], [0.0, 2.0]], [[2.0, 2.1], [2.1, 2.0]]])
