@@ -7,6 +7,7 @@ those of its surroundings that came before it (Vecchia's approximation).
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -16,7 +17,7 @@ from solvers.core.dataset import Array
 from solvers.core.journal import Journal, Work
 from solvers.core.stages import Bundle
 from solvers.core.threads import map_threads, thread_count
-from solvers.linalg.cholesky import factorize, solve, whiten
+from solvers.linalg.cholesky import factorize, in_least_precision, solve, whiten
 from solvers.model.noise import Kind, Noise
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
@@ -148,20 +149,27 @@ def _level_part(task: _Task, part: _Part, done: Callable[[float], None]) -> Bund
         (part.design_entries, indices, part.design_columns.starts), (run.data.size, used.size)
     )
 
-    def equations(tile: int) -> tuple[Array, Array, Array]:
+    def equations(tile: int, single: bool) -> tuple[Array, Array, Array]:
         near, rows = run.data.take(points := run.points[tile]), design[points]
-        signal = task.covariance.among(near.ground, near.sites(near.centre), part.factors[tile])
+        signal = task.covariance.among(
+            near.ground, near.sites(near.centre), part.factors[tile], single=single
+        )
         own = np.eye(part.own[tile], points.size, points.size - part.own[tile])
-        innovations = whiten(factorize(task.local.add_to(signal, near)), own, transposed=True)
+        factor = factorize(task.local.add_to(signal, near), single=single)
+        innovations = whiten(factor, own, transposed=True)
         columns = np.unique(rows.indices)
         whitened = innovations @ rows[:, columns]
         return columns, whitened.T @ whitened, whitened.T @ (innovations @ near.value)
+
+    def quickly(tile: int) -> tuple[Array, Array, Array]:
+        try_single = task.covariance.extent.try_single
+        return in_least_precision(partial(equations, tile), try_single=try_single)
 
     count, batch = len(run.points), 2 * thread_count()
     normal, right = np.zeros((used.size, used.size)), np.zeros(used.size)
     for start in range(0, count, batch):
         done(start / count)
-        for columns, block, side in map_threads(equations, range(start, min(start + batch, count))):
+        for columns, block, side in map_threads(quickly, range(start, min(start + batch, count))):
             _add_block(normal, columns, block)
             right[columns] += side
     return {"columns": used, "normal": normal, "right": right}

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -18,7 +19,7 @@ from solvers.estimation.components import add_components, evaluate_factorized
 from solvers.estimation.departures import Departures
 from solvers.estimation.fit import LEAST_NOISE
 from solvers.estimation.patches import crowding
-from solvers.linalg.cholesky import add_products, factorize, invert
+from solvers.linalg.cholesky import add_products, factorize, in_least_precision, invert
 from solvers.linalg.triangles import Triangles
 from solvers.model.matrices import packed
 from solvers.model.noise import SAMPLED, Noise
@@ -168,7 +169,12 @@ def screen(
 
 def _screen_part(task: _Task, part: _Part, done: Callable[[float], None]) -> Bundle:
     run = part.run
-    findings = run.each(lambda tile: _examine(run.data.take(run.points[tile]), task), done)
+
+    def examine(tile: int) -> _Finding:
+        work = partial(_examine, run.data.take(run.points[tile]), task)
+        return in_least_precision(work, try_single=task.covariance.extent.try_single)
+
+    findings = run.each(examine, done)
     each = list(zip(findings, part.own, strict=True))
     return pack(
         rows=run.rows[np.concatenate([run.points[n][:own] for n, own in enumerate(part.own)])],
@@ -193,8 +199,8 @@ def _prior(together: float, apart: float, noise: float) -> Array:
 _VAGUE = np.linalg.inv(_prior(*[_DEVIATIONS[-1]] * 3))
 
 
-def _examine(data: Observations, task: _Task) -> _Finding:
-    tile = _TileModel(data, task)
+def _examine(data: Observations, task: _Task, single: bool) -> _Finding:
+    tile = _TileModel(data, task, single)
     found = tile.fit(np.zeros(SCALES + 1), None)
     stands_out = found.roughness > task.suspect or found.outlier_variance.any()
     if np.isnan(task.lowest) or not stands_out:
@@ -208,13 +214,14 @@ def _examine(data: Observations, task: _Task) -> _Finding:
 class _TileModel:
     """The covariance of some observations, in parts that each have a factor."""
 
-    def __init__(self, data: Observations, task: _Task) -> None:
+    def __init__(self, data: Observations, task: _Task, single: bool) -> None:
         self._data, self._sites, self._task = data, data.sites(data.centre), task
+        self._single = single
         covariance = task.covariance
         exact = replace(data, position_variance=np.zeros(data.size))
         self._noise = own = task.sampled.among(exact)
         self._parts = [
-            packed(covariance.by_range, self._sites),
+            packed(covariance.by_range(single=single), self._sites),
             Triangles.of_pairs(data.size, own.first, own.second, own.entries[None]),
         ]
         self._rest = task.unsampled.among(data)
@@ -231,14 +238,14 @@ class _TileModel:
             factors = np.exp(logs)
             matrix = add_products(np.zeros((data.size, data.size)), self._design)
             add_components(self._rest.add_to(matrix), parts, factors)
-            inverse = invert(root := factorize(matrix))
+            inverse = invert(root := factorize(matrix, single=self._single))
             outlier_variance, sources = search.find(root, inverse, 1.0)
             if lowest is not None and not sources.size:
                 return _Finding(logs, _VAGUE, outlier_variance, sources, logs, np.inf, logs)
             if sources.size or outlier_variance.any():
                 matrix.flat[:: data.size + 1] += outlier_variance
                 add_products(matrix, sources.design(self._sites, data.centre))
-                inverse = invert(root := factorize(matrix))
+                inverse = invert(root := factorize(matrix, single=self._single))
             seen = evaluate_factorized(root, inverse, data.value, parts, factors)
             expected, found = np.maximum([seen.expected, seen.found], 1e-100)
             # Rescaled so that a lone factor, however far off, is set right in one step.

@@ -2,23 +2,50 @@
 
 At that size LAPACK spends most of its time outside its products, and SciPy's wrappers keep other
 threads waiting. Here all is one operation: substitution in a panel of a few columns, which stays
-in the processor's cache.
+in the processor's cache. A factor in single precision halves that work; what is solved with it
+still comes and goes in double.
 """
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import TypeVar
 
 import numpy as np
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
-from solvers.linalg.register_blocks import BLOCK_ROWS, PANEL_WIDTH, solve_block, subtract_products
+from solvers.linalg.register_blocks import BLOCK_ROWS, panel_width, solve_block, subtract_products
 from solvers.linalg.short_vectors import add_multiple, aligned_zeros
 
 _JITTERS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)
 _STRIP, _FEW_COLUMNS = 16, 16
+SINGLE_ROUNDING = 2.0**-24
+# Rounding may move an estimate by about this share of its standard error.
+UNNOTICED = 0.02
+
+Outcome = TypeVar("Outcome")
 
 
-def factorize(matrix: Array) -> Array:
+class RoundingMatters(ArithmeticError):
+    """Single precision would show in the result."""
+
+
+def in_least_precision(work: Callable[[bool], Outcome], *, try_single: bool) -> Outcome:
+    """The work is told whether to use single precision, and is done again if that will not do."""
+    with suppress(RoundingMatters):
+        if try_single:
+            return work(True)
+    return work(False)
+
+
+def factorize(matrix: Array, *, single: bool = False) -> Array:
     """L, where L Lᵀ is the matrix. Only lower triangles are read, and only the lower one is set."""
     matrix = np.ascontiguousarray(matrix, dtype=float)
+    if single:
+        factor = np.empty(matrix.shape, dtype=np.float32)
+        if not (_factorize(matrix, 1.0, factor) and _disturbance(matrix, factor) <= UNNOTICED):
+            raise RoundingMatters
+        return factor
     factor = np.empty_like(matrix)
     # Rounding can tip a nearly singular covariance over; a trace of noise sets it right.
     if any(_factorize(matrix, 1 + jitter, factor) for jitter in _JITTERS):
@@ -28,7 +55,7 @@ def factorize(matrix: Array) -> Array:
 
 def invert(factor: Array) -> Array:
     """The whole of (L Lᵀ)⁻¹."""
-    return _invert(factor, np.empty_like(factor))
+    return _invert(factor, np.empty(factor.shape))
 
 
 def whiten(
@@ -75,34 +102,47 @@ def mirrored(lower: Array) -> Array:
 
 
 @compiled(nogil=True)
-def _panel(rows: int) -> Array:
+def _disturbance(matrix: Array, factor: Array) -> float:
+    """How far the rounding of each entry moves an estimate, in its standard errors.
+
+    That goes as the mean of Aᵢᵢ (A⁻¹)ᵢᵢ, which one probe with scattered signs finds.
+    """
+    probe = np.empty(len(matrix))
+    for i in range(probe.size):
+        probe[i] = np.sqrt(matrix[i, i]) * (1 if i * i * 0.6180339887 % 1 < 0.5 else -1)
+    _whiten_one(factor, probe, False)
+    return SINGLE_ROUNDING * np.sum(probe**2) / np.sqrt(probe.size)
+
+
+@compiled(nogil=True)
+def _panel(rows: int, factor: Array) -> Array:
     """With room for a last block."""
-    return aligned_zeros((rows + BLOCK_ROWS) * PANEL_WIDTH)
+    return aligned_zeros((rows + BLOCK_ROWS) * panel_width(factor), factor.dtype)
 
 
 @compiled(nogil=True)
 def _fill(panel: Array, rows: Array, first: int, count: int) -> None:
     """The columns of the panel become the rows from `first` on, as far as `count` entries."""
-    for r in range(min(PANEL_WIDTH, len(rows) - first)):
+    for r in range(min(panel_width(panel), len(rows) - first)):
         for p in range(count):
-            panel[np.uint64(p * PANEL_WIDTH + r)] = rows[first + r, p]
+            panel[np.uint64(p * panel_width(panel) + r)] = rows[first + r, p]
 
 
 @compiled(nogil=True)
 def _empty(panel: Array, rows: Array, first: int, count: int) -> None:
     """The way back."""
-    for r in range(min(PANEL_WIDTH, len(rows) - first)):
+    for r in range(min(panel_width(panel), len(rows) - first)):
         for p in range(count):
-            rows[first + r, p] = panel[np.uint64(p * PANEL_WIDTH + r)]
+            rows[first + r, p] = panel[np.uint64(p * panel_width(panel) + r)]
 
 
 @compiled(nogil=True)
 def _reverse(panel: Array, count: int) -> None:
     for p in range(count // 2):
-        for r in range(PANEL_WIDTH):
+        for r in range(panel_width(panel)):
             one, other = (
-                np.uint64(p * PANEL_WIDTH + r),
-                np.uint64((count - 1 - p) * PANEL_WIDTH + r),
+                np.uint64(p * panel_width(panel) + r),
+                np.uint64((count - 1 - p) * panel_width(panel) + r),
             )
             panel[one], panel[other] = panel[other], panel[one]
 
@@ -113,7 +153,7 @@ def _substitute(factor: Array, top: int, step: int, panel: Array, count: int) ->
     flat, size = factor.reshape(-1), len(factor)
     down, across = (size, 1) if step > 0 else (-1, -size)
     for first in range(0, count, BLOCK_ROWS):
-        block, left = (panel, first * PANEL_WIDTH), (flat, top * (size + 1) + first * down)
+        block, left = (panel, first * panel_width(panel)), (flat, top * (size + 1) + first * down)
         solve_block(block, left, (down, across, min(BLOCK_ROWS, count - first)), panel, first)
 
 
@@ -127,8 +167,8 @@ def _substitute_back(factor: Array, panel: Array, count: int) -> None:
 
 @compiled(nogil=True, fastmath={"contract"}, error_model="numpy")
 def _factorize(matrix: Array, diagonal_factor: float, factor: Array) -> bool:
-    size, width = len(matrix), PANEL_WIDTH
-    panel, corner = _panel(size), _panel(width)
+    size, width = len(matrix), panel_width(factor)
+    panel, corner = _panel(size, factor), _panel(width, factor)
     for first in range(0, size, width):
         count = min(width, size - first)
         _fill(panel, matrix, first, first)
@@ -156,7 +196,7 @@ def _factorize(matrix: Array, diagonal_factor: float, factor: Array) -> bool:
 
 @compiled(nogil=True)
 def _invert(factor: Array, inverse: Array) -> Array:
-    size, width, panel = len(factor), PANEL_WIDTH, _panel(len(factor))
+    size, width, panel = len(factor), panel_width(factor), _panel(len(factor), factor)
     for first in range(0, size, width):
         left, count = size - first, min(width, size - first)
         panel[: (left + BLOCK_ROWS) * width] = 0
@@ -171,8 +211,8 @@ def _invert(factor: Array, inverse: Array) -> Array:
 
 @compiled(nogil=True)
 def _whiten(factor: Array, rows: Array, transposed: bool) -> None:
-    size, panel = len(factor), _panel(len(factor))
-    for first in range(0, len(rows), PANEL_WIDTH):
+    size, panel = len(factor), _panel(len(factor), factor)
+    for first in range(0, len(rows), panel_width(panel)):
         _fill(panel, rows, first, size)
         if transposed:
             _substitute_back(factor, panel, size)

@@ -14,9 +14,18 @@ from solvers.linalg.short_vectors import fused, instructions, vector_at
 
 _CHOSEN = getattr(config, "CPU_FEATURES", None)
 _FEATURES = get_host_cpu_features() if _CHOSEN is None else _CHOSEN
-# A block of so many rows fills three quarters of the processor's registers, of so many lanes each.
-BLOCK_ROWS, _LANES = (8, 8) if "+avx512f" in _FEATURES else (4, 4)
-PANEL_WIDTH = 3 * _LANES
+# A block of so many rows fills three quarters of the processor's registers, of so many bits each.
+BLOCK_ROWS, _BITS = (8, 512) if "+avx512f" in _FEATURES else (4, 256)
+
+
+@instructions
+def panel_width(typing: Any, array: Any) -> Any:
+    """For the precision of this array; a constant to the compiler."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.get_constant(types.int64, 3 * _BITS // array.dtype.bitwidth)
+
+    return types.int64(array), build
 
 
 def _block_step(*, solves: bool) -> Callable[..., None]:
@@ -49,9 +58,10 @@ def _block_step(*, solves: bool) -> Callable[..., None]:
                 for vector, total in zip(known, sums[row], strict=True):
                     builder.store(fused(builder, vector, factor, builder.load(total)), total)
 
-            target = vectors(block[0], arguments[0], _LANES)
+            lanes = _BITS // panel.dtype.bitwidth
+            target = vectors(block[0], arguments[0], lanes)
             corner = vectors(left[0], arguments[1], 1)
-            source = vector_at(context, builder, panel, arguments[3], first, _LANES)
+            source = vector_at(context, builder, panel, arguments[3], first, lanes)
             last = builder.sub(rows, number(1))
             held = [
                 builder.select(builder.icmp_signed("<", number(row), rows), number(row), last)

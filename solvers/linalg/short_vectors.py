@@ -1,7 +1,8 @@
 """Arithmetic on a few numbers at once, for compiled loops.
 
 Numba gives a loop to the processor's vector units only if it is long. These name the vectors
-outright, and LLVM splits them to suit the machine. Arrays are flat, and no index is checked.
+outright, and LLVM splits them to suit the machine. Arrays are flat, of either precision, and no
+index is checked.
 """
 
 from collections.abc import Callable, Sequence
@@ -16,41 +17,42 @@ from numba.extending import intrinsic, models, register_model
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 
-LANES, _FUSED = 8, ("contract",)
+LANES, _CACHE_LINE, _FUSED = 8, 64, ("contract",)
 # Callers leave out the first argument of each, which is Numba's own.
 instructions: Callable[[Any], Callable[..., Any]] = intrinsic(prefer_literal=True)
 
 
 class _Vector(types.Type):
-    """`LANES` doubles."""
+    """`LANES` numbers."""
 
-
-_VECTOR = _Vector("Vector")
+    def __init__(self, dtype: Any) -> None:
+        super().__init__(f"Vector({dtype})")
+        self.dtype = dtype
 
 
 @register_model(_Vector)
 class _VectorModel(models.PrimitiveModel):
     def __init__(self, manager: Any, kind: Any) -> None:
-        super().__init__(manager, kind, ir.VectorType(ir.DoubleType(), LANES))
+        super().__init__(manager, kind, ir.VectorType(manager[kind.dtype].get_value_type(), LANES))
 
 
 @instructions
 def load(typing: Any, flat: Any, start: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return builder.load(
-            vector_at(context, builder, flat, arguments[0], arguments[1], LANES), align=8
+            vector_at(context, builder, flat, arguments[0], arguments[1], LANES), align=4
         )
 
-    return _VECTOR(flat, types.int64), build
+    return _Vector(flat.dtype)(flat, types.int64), build
 
 
 @instructions
 def store(typing: Any, flat: Any, start: Any, vector: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
         place = vector_at(context, builder, flat, arguments[0], arguments[1], LANES)
-        builder.store(arguments[2], place, align=8)
+        builder.store(arguments[2], place, align=4)
 
-    return types.void(flat, types.int64, _VECTOR), build
+    return types.void(flat, types.int64, _Vector(flat.dtype)), build
 
 
 @instructions
@@ -60,7 +62,7 @@ def times_plus(typing: Any, vector: Any, factor: Any, added: Any) -> Any:
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         return fused(builder, *arguments)
 
-    return _VECTOR(_VECTOR, factor if factor == _VECTOR else types.float64, _VECTOR), build
+    return vector(vector, factor if factor == vector else vector.dtype, vector), build
 
 
 @instructions
@@ -71,7 +73,7 @@ def total_of(typing: Any, vector: Any) -> Any:
             total = builder.fadd(*(_picked(builder, total, range(n, n + half)) for n in (0, half)))
         return builder.extract_element(total, ir.IntType(32)(0))
 
-    return types.float64(_VECTOR), build
+    return vector.dtype(vector), build
 
 
 @instructions
@@ -95,19 +97,24 @@ def polynomials(
         flat, skipped = unpack_tuple(builder, flat)
         firsts = [
             vector_at(
-                context, builder, signature.args[2][0], flat, builder.add(skipped, start), LANES
+                context,
+                builder,
+                signature.args[2][0],
+                flat,
+                builder.add(skipped, builder.zext(start, number)),
+                LANES,
             )
             for start in entries(starts, signature.args[3])
         ]
-        sums = [alloca_once_value(builder, builder.load(first, align=8)) for first in firsts]
+        sums = [alloca_once_value(builder, builder.load(first, align=4)) for first in firsts]
         heights = entries(y, signature.args[6])
         with for_range(builder, rows, start=number(1)) as loop:
             for first, total, height in zip(firsts, sums, heights, strict=True):
-                row = builder.load(builder.gep(first, [loop.index]), align=8)
+                row = builder.load(builder.gep(first, [loop.index]), align=4)
                 builder.store(fused(builder, builder.load(total), height, row), total)
         # Estrin's scheme: neighbouring terms pair up, and two polynomials then share a vector.
         vectors = [builder.load(total) for total in sums]
-        x = builder.load(vector_at(context, builder, signature.args[5], x, at, LANES), align=8)
+        x = builder.load(vector_at(context, builder, signature.args[5], x, at, LANES), align=4)
         while (count := len(vectors)) > 1:
             merged = []
             for n in range(0, count, 2):
@@ -118,7 +125,7 @@ def polynomials(
                 whose = [(n * LANES + 2 * lane) // count for lane in range(LANES)]
                 merged.append(fused(builder, high, _picked(builder, x, whose), low))
             vectors, x = merged, builder.fmul(x, x)
-        builder.store(vectors[0], vector_at(context, builder, kind, out, at, LANES), align=8)
+        builder.store(vectors[0], vector_at(context, builder, kind, out, at, LANES), align=4)
 
     return types.void(out, at, flat, starts, rows, x, y), build
 
@@ -132,12 +139,12 @@ def padded(index: int) -> int:
 @compiled(nogil=True)
 def aligned(room: Array) -> Array:
     """From where a line of the processor's cache starts, so that no vector straddles two."""
-    return room[-np.int64(room.ctypes.data) // 8 % LANES :]
+    return room[-np.int64(room.ctypes.data) % _CACHE_LINE // room.itemsize :]
 
 
 @compiled(nogil=True)
-def aligned_zeros(count: int) -> Array:
-    return aligned(np.zeros(count + LANES))[:count]
+def aligned_zeros(count: int, dtype: Any = np.float64) -> Array:
+    return aligned(np.zeros(count + 2 * LANES, dtype))[:count]
 
 
 @compiled(nogil=True, inline="always")
@@ -152,10 +159,12 @@ def add_multiple(out: Array, at: int, factor: float, source: Array, start: int, 
 
 def vector_at(context: Any, builder: Any, kind: Any, array: Any, start: Any, count: int) -> Any:
     """In LLVM's terms, a pointer to so many entries of an array of that `kind`."""
-    if (kind.dtype, kind.ndim, kind.layout) != (types.float64, 1, "C"):
-        raise TypeError(f"a flat array of doubles is needed, not {kind}")
+    if not isinstance(kind.dtype, types.Float) or (kind.ndim, kind.layout) != (1, "C"):
+        raise TypeError(f"a flat array of floats is needed, not {kind}")
     first = builder.gep(context.make_array(kind)(context, builder, array).data, [start])
-    return builder.bitcast(first, ir.VectorType(ir.DoubleType(), count).as_pointer())
+    return builder.bitcast(
+        first, ir.VectorType(context.get_value_type(kind.dtype), count).as_pointer()
+    )
 
 
 def _picked(builder: Any, vector: Any, lanes: Sequence[int], following: Any = None) -> Any:

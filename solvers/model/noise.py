@@ -141,6 +141,13 @@ class Noise:
         sampled = self.sampled[data.series] * data.relative_variance
         return sampled + waves[data.series] + data.position_variance
 
+    def unfiltered(self, data: Observations) -> Array:
+        """Each value's variance from the noise that no other value shares."""
+        floor = np.bincount(self.series, self.variance * (self.kind == Kind.FLOOR))[data.series]
+        share = np.where((data.first_node >= 0) & (data.line >= 0), _UNFILTERED, 1.0)
+        sampled = self.sampled[data.series] * data.relative_variance
+        return share * sampled + floor + data.position_variance
+
     def triangles(self, data: Observations) -> Triangles:
         """Each component's covariance at unit variance."""
         first, second = self.related_pairs(data)

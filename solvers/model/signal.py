@@ -100,26 +100,32 @@ class Covariance:
         return self.signal.shares[self.signal.spectrum.wavenumbers.size :].argmax(axis=1)
 
     @cached_property
-    def _plain(self) -> Table:
-        return Table(self._tables, np.ones(SCALES), SCALES)
+    def _plain(self) -> list[Table]:
+        """In double and in single precision."""
+        return [Table(self._tables, np.ones(SCALES), SCALES, single=each) for each in (False, True)]
 
-    def kernels(self, factors: Array) -> list[Kernel]:
+    @cached_property
+    def _apart(self) -> list[Table]:
+        return [Table(self._tables, None, SCALES, single=each) for each in (False, True)]
+
+    def kernels(self, factors: Array, *, single: bool = False) -> list[Kernel]:
         """Their sum is the covariance of the bands and the layers, under these local factors."""
         factors = factors.astype(float)
-        table = self._plain if (factors == 1).all() else Table(self._tables, factors, SCALES)
+        table = self._plain[single]
+        if (factors != 1).any():
+            table = Table(self._tables, factors, SCALES, single=single)
         if not self._ranges.size:
             return [table]
         lineation = self.signal.lineation.scaled(factors[self._ranges])
         return [table, lineation.kernel(0 * self._ranges, 1)]
 
-    def among(self, ground: Array, sites: Sites, factors: Array) -> Array:
+    def among(self, ground: Array, sites: Sites, factors: Array, *, single: bool = False) -> Array:
         """The lower triangle of the whole signal's covariance, on a map about the mean position."""
         design = self.signal.near(ground).design(sites, ground.mean(axis=0))
-        return add_products(among(self.kernels(factors), sites)[0], design)
+        return add_products(among(self.kernels(factors, single=single), sites)[0], design)
 
-    @cached_property
-    def by_range(self) -> list[Kernel]:
+    def by_range(self, *, single: bool = False) -> list[Kernel]:
         """Likewise, with one function for each range of wavelength."""
-        table = Table(self._tables, None, SCALES)
-        layers = self.signal.lineation.kernel(self._ranges, SCALES)
-        return [table, layers] if self._ranges.size else [table]
+        if not self._ranges.size:
+            return [self._apart[single]]
+        return [self._apart[single], self.signal.lineation.kernel(self._ranges, SCALES)]

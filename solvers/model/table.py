@@ -6,27 +6,31 @@ leading bits of each number name its cell and the other bits give its place ther
 
 from dataclasses import dataclass
 from threading import Lock
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from llvmlite import ir
+from numba import types
 from numpy.polynomial import chebyshev
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.core.threads import map_threads
-from solvers.linalg.short_vectors import LANES, aligned_zeros, padded, polynomials
+from solvers.linalg.short_vectors import LANES, aligned_zeros, instructions, padded, polynomials
 from solvers.model.functionals import Radial
 from solvers.model.matrices import Block, add_to_row, pair_factors
 from solvers.model.spectrum import Spectrum
 
-# Of the 52 bits of a mantissa, those left after 2 to 16 cells to the octave, and after 4.
-_COARSEST_BITS, _FINEST_BITS, _HEIGHT_BITS = 51, 48, 50
+# An octave of the squared distance has 2 to 16 cells, and one of the height has 4.
+_COARSEST_BITS, _FINEST_BITS, _HEIGHT_BITS = 1, 4, 2
 _NODES = chebyshev.chebpts1(LANES)
 _TO_SERIES = np.linalg.inv(chebyshev.chebvander(_NODES, LANES - 1))
 # From Chebyshev's coefficients to those of falling powers.
 _TO_POWERS = np.linalg.inv(np.vander(_NODES)) @ chebyshev.chebvander(_NODES, LANES - 1)
-_ONE, _TWO, _MANTISSA = 0x3FF0000000000000, 0x4000000000000000, 2**52 - 1
+_ONE, _MANTISSA_BITS = 0x3FF0000000000000, 52
 _NEGLIGIBLE = 1e-16
+# Nearer to zero, single precision would be slow.
+_DENORMAL = 1e-36
 
 
 @dataclass(frozen=True)
@@ -34,12 +38,14 @@ class Extent:
     """The farthest distance, and the least and the greatest sum of two heights.
 
     `tolerance` is the error that would go unnoticed under the noise, as a share of the variance.
+    `try_single` says that the noise would mostly hide the rounding of single precision too.
     """
 
     farthest: float
     least_sum: float
     most_sum: float
     tolerance: float = 0.0
+    try_single: bool = False
 
 
 class _Cells(NamedTuple):
@@ -74,12 +80,13 @@ class Tables:
         tolerance, bits = max(self.extent.tolerance, _NEGLIGIBLE), _COARSEST_BITS
         series, sizes = self._series(radial, bits)
         # The last terms bound the error, and fall at most as the cells' width to their power.
-        while bits > _FINEST_BITS and (excess := sizes[:, -1].max() / tolerance) > 1:
-            bits = max(bits - int(np.ceil(np.log2(excess) / (LANES - 1))), _FINEST_BITS)
+        while bits < _FINEST_BITS and (excess := sizes[:, -1].max() / tolerance) > 1:
+            bits = min(bits + int(np.ceil(np.log2(excess) / (LANES - 1))), _FINEST_BITS)
             series, sizes = self._series(radial, bits)
         rows = 1 + max(np.flatnonzero(sizes.max(axis=1) > tolerance / 2), default=0)
         powers = _TO_POWERS[-rows:, :rows] @ series[..., :rows, :] @ _TO_POWERS.T
-        return _Cells(_aligned(powers * self.unit**radial.harmonic), bits)
+        powers *= self.unit**radial.harmonic
+        return _Cells(np.where(np.abs(powers) < _DENORMAL, 0.0, powers), bits)
 
     def _series(self, radial: Radial, bits: int) -> tuple[Array, Array]:
         """Chebyshev's coefficients; and the most that each adds, as a share of the values."""
@@ -105,32 +112,34 @@ class Tables:
 class Table:
     """A kernel: the parts summed with `factors`, or without them one function for each part."""
 
-    def __init__(self, tables: Tables, factors: Array | None, parts: int) -> None:
-        self._tables, self._factors = tables, factors
+    def __init__(
+        self, tables: Tables, factors: Array | None, parts: int, *, single: bool = False
+    ) -> None:
+        self._tables, self._factors, self._single = tables, factors, single
         self._mixed: dict[Radial, _Cells] = {}
         self.count = parts if factors is None else 1
 
     def add(self, matrices: Array, radial: Radial, block: Block) -> None:
         if (cells := self._mixed.get(radial)) is None:
-            cells = self._tables[radial]
+            parts, bits = self._tables[radial]
             if self._factors is not None:
-                parts = cells.coefficients
-                mixed = _aligned(self._factors @ parts.reshape(len(parts), -1))
-                cells = self._mixed[radial] = _Cells(mixed.reshape(1, *parts.shape[1:]), cells.bits)
+                parts = np.tensordot(self._factors[None], parts, 1)
+            cells = self._mixed[radial] = _Cells(_aligned(parts, self._single), bits)
         least, unit = self._tables.extent.least_sum, self._tables.unit
         _look_up(matrices, *cells, radial.harmonic, least, 1 / unit, block)
 
 
-def _aligned(values: Array) -> Array:
-    copy = aligned_zeros(values.size).reshape(values.shape)
+def _aligned(values: Array, single: bool) -> Array:
+    copy = aligned_zeros(values.size, np.dtype("f" if single else "d")).reshape(values.shape)
     copy[...] = values
     return copy
 
 
 def _samples(most: float, bits: int) -> Array:
     """The nodes (columns) within each cell of 1 + x, for x from 0 to `most`."""
-    last = (int(np.float64(1 + most).view(np.int64)) - _ONE) >> bits
-    edges = (_ONE + (np.arange(last + 2, dtype=np.int64) << bits)).view(np.float64) - 1
+    within = _MANTISSA_BITS - bits
+    last = (int(np.float64(1 + most).view(np.int64)) - _ONE) >> within
+    edges = (_ONE + (np.arange(last + 2, dtype=np.int64) << within)).view(np.float64) - 1
     return edges[:-1, None] + np.outer(np.diff(edges), (_NODES + 1) / 2)
 
 
@@ -145,17 +154,17 @@ def _look_up(
     block: Block,
 ) -> None:
     parts, levels, cells, rows = coefficients.shape[:4]
-    first, east, north, up = block.first, block.second[0], block.second[1], block.second[2]
-    room, flat, stride = padded(east.size), coefficients.reshape(-1), coefficients[0].size
-    work, starts = aligned_zeros(5 * room).reshape(5, room), np.zeros(room, dtype=np.int64)
-    x, y, factor, im, values = work[0], work[1], work[2], work[3], work[4]
+    room, flat, stride = padded(block.columns.size), coefficients.reshape(-1), coefficients[0].size
+    ours = _in_units(block.first, least_sum, scale, flat)
+    theirs = _in_units(block.second, least_sum, scale, flat)
+    work, starts = aligned_zeros(3 * room, flat.dtype).reshape(3, room), np.zeros(room, np.int32)
+    x, y, values, factor, im = work[0], work[1], work[2], np.empty(room), np.empty(room)
     for i in range(block.rows.size):
-        count, our_east, our_north = block.ends[i], first[0, i], first[1, i]
-        rise = first[2, i] - least_sum
+        count, our_east, our_north, our_up = block.ends[i], ours[0, i], ours[1, i], ours[2, i]
         for j in range(count):
-            squared = (our_east - east[j]) ** 2 + (our_north - north[j]) ** 2
-            cell, x[j] = _cell_and_place(scale**2 * squared, bits, cells)
-            level, y[j] = _cell_and_place(scale * max(rise + up[j], 0.0), _HEIGHT_BITS, levels)
+            east, north = our_east - theirs[0, j], our_north - theirs[1, j]
+            cell, x[j] = _cell_and_place(east * east + north * north, bits, cells)
+            level, y[j] = _cell_and_place(our_up + theirs[2, j], _HEIGHT_BITS, levels)
             starts[j] = (level * cells + cell) * rows * LANES
         pair_factors(block, i, harmonic, scale, factor, im)
         for part in range(parts):
@@ -164,9 +173,35 @@ def _look_up(
             add_to_row(matrices, part, block, i, factor, values)
 
 
-@compiled(nogil=True, fastmath=True, inline="always")
-def _cell_and_place(value: float, bits: int, cells: int) -> tuple[int, float]:
-    pattern = np.float64(1 + value).view(np.int64)
-    # The bits within the cell become those of a number from 2 to 4.
-    place = np.int64((pattern << (52 - bits)) & _MANTISSA | _TWO).view(np.float64)
-    return min(int((pattern - _ONE) >> bits), cells - 1), float(place - 3)
+@compiled(nogil=True)
+def _in_units(points: Array, least_sum: float, scale: float, like: Array) -> Array:
+    scaled = np.empty(points.shape, like.dtype)
+    for axis in range(3):
+        for j in range(points.shape[1]):
+            scaled[axis, j] = scale * (points[axis, j] - (least_sum / 2 if axis == 2 else 0.0))
+    return scaled
+
+
+@instructions
+def _cell_and_place(typing: Any, value: Any, bits: Any, cells: Any) -> Any:
+    """Of 1 + value, with so many leading bits of its mantissa in the cell's number.
+
+    Numba would widen each step to 64 bits, for which most vector units lack the instructions.
+    """
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        number, real, small = arguments[0], arguments[0].type, ir.IntType(32)
+        whole, digits = ir.IntType(value.bitwidth), np.finfo(value.name).nmant
+        one, two = (builder.bitcast(real(each), whole) for each in (1, 2))
+        bits, last = builder.trunc(arguments[1], whole), builder.trunc(arguments[2], small)
+        number = builder.select(builder.fcmp_ordered(">", number, real(0)), number, real(0))
+        pattern = builder.bitcast(builder.fadd(number, real(1)), whole)
+        cell = builder.lshr(builder.sub(pattern, one), builder.sub(whole(digits), bits))
+        cell, last = builder.trunc(cell, small), builder.sub(last, small(1))
+        cell = builder.select(builder.icmp_signed("<", cell, last), cell, last)
+        # The bits within the cell become those of a number from 2 to 4.
+        within = builder.and_(builder.shl(pattern, bits), whole(2**digits - 1))
+        place = builder.fsub(builder.bitcast(builder.or_(within, two), real), real(3))
+        return context.make_tuple(builder, signature.return_type, [cell, place])
+
+    return types.Tuple([types.int32, value])(value, types.int64, types.int64), build

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from solvers.core.journal import Work
 from solvers.core.stages import Bundle
 from solvers.engines.collocation.system import Covariances, System
 from solvers.engines.collocation.terrain import Relief, terrain_covariance
+from solvers.linalg.cholesky import in_least_precision
 from solvers.model.noise import on_ground, relief_of
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
@@ -59,11 +61,15 @@ def _predict_part(task: Task, part: Part, done: Callable[[float], None]) -> Bund
     if known.noise.relief and not task.on_ground:
         terrain = terrain_covariance(task.spacing, known.extent, known.levels)
 
-    def predict(tile: int) -> tuple[Array, Array]:
+    def predict(tile: int, single: bool) -> tuple[Array, Array]:
         points, targets = part.run.points[tile], part.targets.places(tile)
         stations = part.stations.places(tile)
         system = System(
-            part.run.data.take(points), part.error_samples[points], known, part.factors[tile]
+            part.run.data.take(points),
+            part.error_samples[points],
+            known,
+            part.factors[tile],
+            single=single,
         )
         found = _at_targets(
             task, system, terrain, part.target_ground[targets], part.target_height[targets]
@@ -72,7 +78,10 @@ def _predict_part(task: Task, part: Part, done: Callable[[float], None]) -> Bund
             return found, _at_stations(system, part.station_data.take(stations))
         return found, system.at_data(relief_of(system.data))[: stations.size]
 
-    results = part.run.each(predict, done)
+    results = part.run.each(
+        lambda tile: in_least_precision(partial(predict, tile), try_single=known.extent.try_single),
+        done,
+    )
     value, variance = np.concatenate([found for found, _ in results], axis=-1)
     return {
         "target_index": part.targets.joined,

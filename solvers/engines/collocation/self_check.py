@@ -1,6 +1,7 @@
 """Testing the model on data that are left out: whole lines, or blocks of stations."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -11,7 +12,7 @@ from solvers.core.progress import Progress, ProgressCallback
 from solvers.core.threads import map_threads
 from solvers.engines.collocation.analysis import Analysis
 from solvers.estimation.patches import crowding
-from solvers.linalg.cholesky import factorize, invert
+from solvers.linalg.cholesky import factorize, in_least_precision, invert
 from solvers.model.observations import Observations
 from solvers.model.tiles import Tile
 
@@ -83,26 +84,31 @@ def self_check(analysis: Analysis, progress: ProgressCallback) -> SelfCheck:
     )
     position_errors = [0.0, *(each for each in _POSITION_ERRORS if each**2 * usual > 1)]
 
-    def examine(tile: Tile) -> tuple[list[list[Array]], Array]:
+    def examine(tile: Tile, single: bool) -> tuple[list[list[Array]], Array]:
         points = np.r_[tile.members, survey_map.halos([tile], int(scale * _HALO))[0]]
         near, own = data.take(points), np.arange(points.size) < tile.members.size
         factors = data.factors_in(tile.members)
-        matrix = analysis.covariance.among(near.ground, near.sites(near.centre), factors)
+        matrix = analysis.covariance.among(
+            near.ground, near.sites(near.centre), factors, single=single
+        )
         matrix, track = analysis.model.noise.add_to(matrix, near), near.track()
         blocks = [np.flatnonzero(track == each) for each in np.unique(track[own & (track >= 0)])]
         if (stations := tile.members[track[own] < 0]).size:
             small = survey_map.tiles(int(scale**2.5 * _BLOCK), stations, within=tile)
             blocks += [np.flatnonzero(np.isin(points, each.members)) for each in small]
         inverses = [
-            invert(factorize(matrix + np.diag(each**2 * slopes[points])))
+            invert(factorize(matrix + np.diag(each**2 * slopes[points]), single=single))
             for each in position_errors
         ]
         counted = own & (near.outlier_variance == 0)
         found = [_left_out(near, inverse, blocks, counted) for inverse in inverses]
         return found, _sharing(analysis, near, inverses[0] @ near.value, own)
 
+    try_single = analysis.covariance.extent.try_single
     results = map_threads(
-        examine, tiles, lambda done: progress(Progress("Checking the model", done / len(tiles)))
+        lambda tile: in_least_precision(partial(examine, tile), try_single=try_single),
+        tiles,
+        lambda done: progress(Progress("Checking the model", done / len(tiles))),
     )
     trials = [[b for found, _ in results for b in found[i]] for i in range(len(position_errors))]
     misfit, claimed, series = np.vstack(trials[0]).T

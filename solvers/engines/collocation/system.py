@@ -7,7 +7,15 @@ from typing import Self
 import numpy as np
 
 from solvers.core.dataset import Array
-from solvers.linalg.cholesky import add_products, factorize, solve, whiten
+from solvers.linalg.cholesky import (
+    SINGLE_ROUNDING,
+    UNNOTICED,
+    RoundingMatters,
+    add_products,
+    factorize,
+    solve,
+    whiten,
+)
 from solvers.model.bands import Bands
 from solvers.model.matrices import among, between, variances
 from solvers.model.noise import Noise, relief_of
@@ -82,7 +90,10 @@ class Covariances:
 
 
 class System:
-    """Factorized equations. `error_samples` are draws of the errors that levelling left."""
+    """Factorized equations. `error_samples` are draws of the errors that levelling left.
+
+    If they are held in `single` precision, they raise `RoundingMatters` rather than let it show.
+    """
 
     def __init__(
         self,
@@ -90,18 +101,21 @@ class System:
         error_samples: Array,
         covariances: Covariances,
         factors: Array | None = None,
+        *,
+        single: bool = False,
     ) -> None:
+        self._single = single
         self.data, self.centre, self._covariances = data, data.centre, covariances
         self._factors = factors = np.ones(SCALES) if factors is None else factors
         self._sites, self._near = data.sites(self.centre), covariances.signal.near(data.ground)
         self._design = self._near.design(self._sites, self.centre)
         self._own, self._across = (
-            covariances.of_data.kernels(factors),
-            covariances.across.kernels(factors),
+            covariances.of_data.kernels(factors, single=single),
+            covariances.across.kernels(factors, single=single),
         )
         signal = add_products(among(self._own, self._sites)[0], self._design)
         self._noise = covariances.noise.among(data)
-        self._factor = factorize(self._noise.add_to(signal))
+        self._factor = factorize(self._noise.add_to(signal), single=single)
         self._weights = solve(self._factor, data.value)
         self._samples = whiten(self._factor, error_samples.T).T
         self._relief = covariances.noise.relief * relief_of(data)
@@ -158,7 +172,10 @@ class System:
         estimate = cross @ self._weights
         whitened = whiten(self._factor, cross, overwrite=True)
         left = np.maximum(prior - np.vecdot(whitened, whitened), _LEAST_VARIANCE * prior)
-        return estimate, left + omitted + ((whitened @ self._samples) ** 2).sum(axis=1)
+        variance = left + omitted + ((whitened @ self._samples) ** 2).sum(axis=1)
+        if self._single and (UNNOTICED * variance < SINGLE_ROUNDING * prior).any():
+            raise RoundingMatters
+        return estimate, variance
 
     def _cross(self, sites: Sites) -> tuple[Array, Array]:
         design = self._near.design(sites, self.centre)

@@ -1,6 +1,5 @@
 """How large the tiles of a survey are, and how far its tables of covariances must reach."""
 
-from functools import reduce
 from itertools import chain
 
 import numpy as np
@@ -9,6 +8,7 @@ from solvers.core.progress import Progress, ProgressCallback
 from solvers.core.threads import map_threads
 from solvers.estimation.fit import Model
 from solvers.estimation.patches import crowding
+from solvers.linalg.cholesky import SINGLE_ROUNDING, UNNOTICED
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
 from solvers.model.table import Extent
@@ -22,6 +22,9 @@ _TILE, _LINE_TILE = (240, 340), (320, 560)
 _RING = 50
 # The tables may err by this share of the noise's variance.
 _TABLE_ERROR = 0.01
+# From this ratio of noise to signal on, single precision serves most tiles.
+_HIDES_ROUNDING = SINGLE_ROUNDING * np.sqrt(sum(_TILE)) / UNNOTICED
+_SAMPLE = 50_000
 
 
 def neighbourhoods(
@@ -52,10 +55,20 @@ def extent_of(data: Observations, survey_map: SurveyMap, model: Model) -> Extent
     (low, high), layout = data.height_range, data.layout
     beyond = np.linalg.norm(np.ptp(layout.node_ground, axis=0)) if layout.node_ground.size else 0.0
     signal = [model.signal.at(low, layout.functional(series)).sum() for series in layout.series]
-    ratios = (model.noise.sampled / signal)[data.series] * data.relative_variance
-    local = reduce(np.maximum, data.local_variance.T)
-    tolerance = _TABLE_ERROR * np.quantile(ratios / local, 0.02)
-    return Extent(3 * max(survey_map.diagonal, float(beyond)), 2 * low, 2 * high, tolerance)
+    data = (
+        data.take(np.random.default_rng(0).integers(data.size, size=_SAMPLE))
+        if data.size > _SAMPLE
+        else data
+    )
+    local = np.array(signal)[data.series] * data.local_variance.max(axis=1)
+    noise = model.noise.sampled[data.series] * data.relative_variance
+    return Extent(
+        farthest=3 * max(survey_map.diagonal, float(beyond)),
+        least_sum=2 * low,
+        most_sum=2 * high,
+        tolerance=_TABLE_ERROR * np.quantile(noise / local, 0.02),
+        try_single=bool(np.median(model.noise.unfiltered(data) / local) > _HIDES_ROUNDING),
+    )
 
 
 def tabulated(model: Model, data: Observations, survey_map: SurveyMap) -> Covariance:
