@@ -6,6 +6,7 @@ bear out becomes a source, and one that they contradict an outlier.
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
@@ -35,6 +36,7 @@ _CLEARANCE = 0.3
 # this share of its depth.
 _ASIDE = 0.6
 _AROUND = 0.5 * np.exp(2j * np.pi * np.arange(6) / 6).view(float).reshape(-1, 2)
+_NO_SOURCES = Sources()
 
 
 class Departures:
@@ -45,7 +47,7 @@ class Departures:
     ) -> None:
         self._data, self._sites, self._robust = data, sites, robust
         self._ceiling = -np.inf if lowest is None else min(lowest, data.height.min())
-        self._trials, self._design = Sources(), np.zeros((0, data.size))
+        self._trials, self._design = _NO_SOURCES, np.zeros((0, data.size))
         if lowest is not None:
             self._places = flatten(data.ground, data.centre).T
             self._tree = KDTree(self._places)
@@ -53,9 +55,13 @@ class Departures:
             self._gap = _gap(self._tree)
             self._trials = self._lattices()
             self._design = self._trials.design(sites, data.centre, parts=1).T.copy()
-        depths = np.concatenate([np.zeros(data.size), self._trials.depth])
+
+    @cached_property
+    def _classes(self) -> list[slice]:
+        """The values, and the trial sources of each depth."""
+        depths = np.concatenate([np.zeros(self._data.size), self._trials.depth])
         ends = [*np.flatnonzero(np.diff(depths)) + 1, depths.size]
-        self._classes = [slice(*each) for each in pairwise([0, *ends])]
+        return [slice(*each) for each in pairwise([0, *ends])]
 
     def find(self, root: Array, inverse: Array, least: float) -> tuple[Array, Sources]:
         """Each outlier's variance, or 0; and the sources.
@@ -65,10 +71,13 @@ class Departures:
         like once it is explained. The worst goes first, since it makes its neighbours look wrong.
         """
         data, design, size = self._data, self._design, self._data.size
-        weights = inverse @ data.value
-        pull, whitened = np.concatenate([weights, design @ weights]), whiten(root, design)
-        precision = np.concatenate([inverse.diagonal(), np.vecdot(whitened, whitened)])
+        pull, precision = inverse @ data.value, inverse.diagonal()
+        if design.size:
+            pull, whitened = np.concatenate([pull, design @ pull]), whiten(root, design)
+            precision = np.concatenate([precision, np.vecdot(whitened, whitened)])
         outlier_variance, updates, sources = np.zeros(size), np.zeros((size, 0)), []
+        if (pull**2 <= (least * _LIMIT) ** 2 * precision).all():
+            return outlier_variance, _NO_SOURCES
         is_value = np.arange(pull.size) < size
         tried, masked = is_value & (not self._robust), np.where(is_value, *_MASKED)
 

@@ -257,7 +257,7 @@ class _TileModel:
             misfit = seen.misfit + float(logs @ _VAGUE @ logs) / 2
             logs = logs + step / max(np.abs(step).max() / _LONGEST_STEP, 1)
             logs[-1] = max(logs[-1], np.log(self._task.least_noise))
-            if gain < logs.size / 2 or not self._task.local:
+            if gain < logs.size or not self._task.local:
                 break
         else:
             # Far from its top the likelihood is no parabola, so the place reached must serve.

@@ -15,7 +15,7 @@ import numpy as np
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.linalg.register_blocks import BLOCK_ROWS, panel_width, solve_block, subtract_products
-from solvers.linalg.short_vectors import add_multiple, aligned_zeros
+from solvers.linalg.short_vectors import SIDE, add_multiple, aligned_zeros, turn
 
 _JITTERS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)
 _STRIP, _FEW_COLUMNS = 16, 16
@@ -123,9 +123,15 @@ def _panel(rows: int, factor: Array) -> Array:
 @compiled(nogil=True)
 def _fill(panel: Array, rows: Array, first: int, count: int) -> None:
     """The columns of the panel become the rows from `first` on, as far as `count` entries."""
-    for r in range(min(panel_width(panel), len(rows) - first)):
-        for p in range(count):
-            panel[np.uint64(p * panel_width(panel) + r)] = rows[first + r, p]
+    width, flat, stride = panel_width(panel), rows.reshape(-1), rows.shape[1]
+    taken = min(width, len(rows) - first)
+    squared_rows, squared_columns = taken - taken % SIDE, count - count % SIDE
+    for r in range(0, squared_rows, SIDE):
+        for p in range(0, squared_columns, SIDE):
+            turn(panel, (p * width + r, width), flat, ((first + r) * stride + p, stride))
+    for r in range(taken):
+        for p in range(squared_columns if r < squared_rows else 0, count):
+            panel[np.uint64(p * width + r)] = rows[first + r, p]
 
 
 @compiled(nogil=True)

@@ -17,7 +17,7 @@ from numba.extending import intrinsic, models, register_model
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 
-LANES, _CACHE_LINE, _FUSED = 8, 64, ("contract",)
+LANES, SIDE, _CACHE_LINE, _FUSED = 8, 4, 64, ("contract",)
 # Callers leave out the first argument of each, which is Numba's own.
 instructions: Callable[[Any], Callable[..., Any]] = intrinsic(prefer_literal=True)
 
@@ -128,6 +128,27 @@ def polynomials(
         builder.store(vectors[0], vector_at(context, builder, kind, out, at, LANES), align=4)
 
     return types.void(out, at, flat, starts, rows, x, y), build
+
+
+@instructions
+def turn(typing: Any, out: Any, to: Any, flat: Any, source: Any) -> Any:
+    """Copies a square of `SIDE` rows on its side. Each place is a start, and the rows' stride."""
+
+    def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        def row(kind: Any, array: Any, place: Any, number: int) -> Any:
+            start, stride = unpack_tuple(builder, place)
+            start = builder.add(start, builder.mul(stride, stride.type(number)))
+            return vector_at(context, builder, kind, array, start, SIDE)
+
+        wanted = ir.VectorType(context.get_value_type(out.dtype), SIDE)
+        rows = [builder.load(row(flat, *arguments[2:], n), align=4) for n in range(SIDE)]
+        rows = [builder.fptrunc(each, wanted) for each in rows]
+        upper, lower = (_picked(builder, rows[n], range(2 * SIDE), rows[n + 1]) for n in (0, 2))
+        for n in range(SIDE):
+            column = _picked(builder, upper, range(n, SIDE**2, SIDE), lower)
+            builder.store(column, row(out, *arguments[:2], n), align=4)
+
+    return types.void(out, to, flat, source), build
 
 
 @compiled(nogil=True, inline="always")

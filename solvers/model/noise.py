@@ -143,10 +143,9 @@ class Noise:
 
     def unfiltered(self, data: Observations) -> Array:
         """Each value's variance from the noise that no other value shares."""
-        floor = np.bincount(self.series, self.variance * (self.kind == Kind.FLOOR))[data.series]
         share = np.where((data.first_node >= 0) & (data.line >= 0), _UNFILTERED, 1.0)
         sampled = self.sampled[data.series] * data.relative_variance
-        return share * sampled + floor + data.position_variance
+        return share * sampled + self._floor(data) + data.position_variance
 
     def triangles(self, data: Observations) -> Triangles:
         """Each component's covariance at unit variance."""
@@ -179,16 +178,18 @@ class Noise:
 
     def among(self, data: Observations) -> NoiseMatrix:
         """With the variances of the outliers and of the positions."""
-        first, second = _pairs_within(self._groups(data))
-        entries, count = self.along_lines(data, first, second), len(data.layout.series)
+        first = second = np.arange(data.size)
+        entries = data.outlier_variance + data.position_variance + self._floor(data)
+        if self._relates(data):
+            first, second = _pairs_within(self._groups(data))
+            entries = entries[first] * (first == second) + self.along_lines(data, first, second)
         for rows, shared in self._sampled_terms(data, first, second):
-            variance = np.bincount(self.series[rows], self.variance[rows], count)
+            variance = np.bincount(
+                self.series[rows], self.variance[rows], data.layout.quantity.size
+            )
             entries += shared * variance[data.series[first]]
-        floor = np.bincount(self.series, self.variance * (self.kind == Kind.FLOOR), count)
-        own = data.outlier_variance + data.position_variance + floor[data.series]
-        entries += own[first] * (first == second)
-        offset = self.kind == Kind.OFFSET
-        design = (data.series[:, None] == self.series[offset]) * np.sqrt(self.variance[offset])
+        series, deviations = self._offsets
+        design = (data.series[:, None] == series) * deviations
         if relief := self.relief:
             design = np.column_stack([design, np.sqrt(relief) * relief_of(data)])
         return NoiseMatrix(first, second, entries, design)
@@ -216,10 +217,28 @@ class Noise:
         orders = np.unique(self.frequency[sampled])
         return [(int(n), np.flatnonzero(sampled & (self.frequency == n))) for n in orders]
 
+    @cached_property
+    def _offsets(self) -> tuple[Array, Array]:
+        """The series that have one, and its standard deviation."""
+        ours = self.kind == Kind.OFFSET
+        return self.series[ours], np.sqrt(self.variance[ours])
+
+    @cached_property
+    def _floors(self) -> Array:
+        return self.variance * (self.kind == Kind.FLOOR)
+
+    def _floor(self, data: Observations) -> Array:
+        return np.bincount(self.series, self._floors, data.layout.quantity.size)[data.series]
+
+    def _relates(self, data: Observations) -> bool:
+        """Whether errors other than the offsets may be correlated."""
+        return data.weights.size > 0 or self._of_lines.size > 0
+
     def _groups(self, data: Observations) -> Array:
-        """Within which errors other than the offsets may be correlated."""
-        on_lines = data.weights.size > 0 or self._of_lines.size > 0
-        return np.where(on_lines & (data.line >= 0), data.line, -1 - np.arange(data.size))
+        """Within which they may be."""
+        return np.where(
+            self._relates(data) & (data.line >= 0), data.line, -1 - np.arange(data.size)
+        )
 
     def _sampled_terms(
         self, data: Observations, first: Array, second: Array

@@ -220,7 +220,7 @@ def observe(
     """
     ground, height, (line, along, timed) = surface_points(data), flat_heights(data), _lines(data)
     survey = np.zeros(data.size, int) if data.survey is None else data.survey
-    order = np.lexsort((data.height, data.east, data.north, along, line))
+    order = _sorted_by(line, along, data.north, data.east, data.height)
     series = [
         (NAMES.index(name), number, rows)
         for number in np.unique(survey)
@@ -229,12 +229,13 @@ def observe(
     ]
     quantities, surveys, each = zip(*series, strict=True)
     rows, numbers = np.concatenate(each), np.repeat(range(len(each)), [r.size for r in each])
+    flown = order[line[order] >= 0]
     layout = Layout(
         functionals=functionals,
         quantity=np.array(quantities),
         survey=np.array(surveys),
         timed=timed,
-        ties=_ties(ground[order], line[order], survey[order]),
+        ties=_ties(ground.take(flown, axis=0), line[flown], survey[flown]),
     )
     values = [
         data.channels[NAMES[code]][ours] * functionals.radial_scale(code, height[ours])
@@ -242,7 +243,7 @@ def observe(
     ]
     return Observations.of_points(
         layout,
-        ground=ground[rows],
+        ground=ground.take(rows, axis=0),
         height=height[rows],
         value=np.concatenate(values),
         series=numbers,
@@ -281,6 +282,16 @@ def usual(values: Array) -> Array:
     return (values >= 3 * low - 2 * high) & (values <= 3 * high - 2 * low)
 
 
+def _sorted_by(*keys: Array) -> Array:
+    """The first key leads. Grids mostly come in order, which is far quicker to see than to make."""
+    tied = np.ones(keys[0].size - 1, dtype=bool)
+    for key in keys:
+        if not (key[1:] >= key[:-1]).all(where=tied):
+            return np.lexsort(keys[::-1])
+        tied &= key[1:] == key[:-1]
+    return np.arange(keys[0].size)
+
+
 def _lines(data: Dataset) -> tuple[Array, Array, bool]:
     """Each point's line and its place on it, and whether all lines have times that advance."""
     line, along, ground = np.full(data.size, -1), np.zeros(data.size), surface_points(data)
@@ -301,8 +312,7 @@ def _lines(data: Dataset) -> tuple[Array, Array, bool]:
 def _ties(ground: Array, line: Array, survey: Array) -> Array:
     """From points in the order of their lines."""
     numbers, first, counts = np.unique(line, return_index=True, return_counts=True)
-    chords = (ground[first + counts - 1] - ground[first])[numbers >= 0]
-    numbers, survey = numbers[numbers >= 0], survey[first[numbers >= 0]]
+    chords, survey = ground[first + counts - 1] - ground[first], survey[first]
     lengths, ties = np.linalg.norm(chords, axis=1), np.zeros(numbers.size, dtype=bool)
     for ours in (survey == each for each in np.unique(survey)):
         headings = chords[ours] / np.maximum(lengths[ours, None], 1e-9)

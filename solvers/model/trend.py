@@ -40,7 +40,7 @@ class Trend:
         if not used.size:
             return none
         plane, ours = replace(none, terms=3).fitted(data), values[none.used]
-        fitted = plane.at(data.select(none.used))
+        fitted = plane.at(data)[none.used]
         if may_tilt and fitted.std() > _USUAL_TILT * np.std(ours - fitted) + 1e-9 * abs(
             ours.mean()
         ):
@@ -51,13 +51,15 @@ class Trend:
         """The same terms, for other values at the same points."""
         coefficients = np.zeros(3)
         if self.terms:
-            design = self.regional.design(data.select(self.used))[:, : self.terms]
+            design = self.regional.design(data).take(self.used, axis=0)[:, : self.terms]
             coefficients[: self.terms] = np.linalg.lstsq(
                 design, data.channels[self.channel][self.used]
             )[0]
         return replace(self, coefficients=coefficients)
 
     def at(self, positions: Dataset) -> Array:
+        if not self.terms:
+            return np.zeros(positions.size)
         return self.regional.design(positions) @ self.coefficients
 
     def removed_from(self, data: Dataset) -> Dataset:

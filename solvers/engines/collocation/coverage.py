@@ -11,6 +11,7 @@ from solvers.model.sites import flatten
 # Scattered stations have no sharp outline: values are given to this share of their diagonal beyond.
 # Beside a lone line or a corridor, they are given to this share of its length.
 _REACH, _BESIDE = 0.15, 0.01
+_ON_THE_OUTLINE = 1e-12
 
 
 def spacing_of(dataset: Dataset) -> float:
@@ -27,8 +28,9 @@ def covered(data: Observations, target: Dataset, spacing: float, *, regular: boo
     )
     diagonal = np.hypot(*np.ptp(points, axis=0))
     reach = max(2 * spacing if spacing < np.inf else 0, (_BESIDE if regular else _REACH) * diagonal)
-    inside = _distance_inside(points, places) >= 0
-    inside[~inside] = quick_tree(points).query(places[~inside])[0] <= reach
+    inside = _distance_inside(points, places) >= -_ON_THE_OUTLINE * diagonal
+    if not inside.all():
+        inside[~inside] = quick_tree(points).query(places[~inside])[0] <= reach
     return asked[inside]
 
 

@@ -52,6 +52,31 @@ class Levelled:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class _Placed:
+    """How the data and the targets lie, which later rounds need not work out again."""
+
+    spacing: float
+    wanted: Array
+    on_ground: bool
+    follows_terrain: bool
+
+    @classmethod
+    def of(cls, dataset: Dataset, data: Observations, target: Dataset, settings: Settings) -> Self:
+        spacing = spacing_of(dataset if dataset.shape else dataset.select(dataset.observed))
+        if not (wanted := covered(data, target, spacing, regular=dataset.layout != "points")).size:
+            raise InputError("No target position lies within the data. Check their coordinates.")
+        if (on_ground := settings.on_ground) is None:
+            ground, height = surface_points(target)[wanted], flat_heights(target)[wanted]
+            on_ground = lie_on_ground(data, ground, height)
+        return cls(
+            spacing=spacing,
+            wanted=wanted,
+            on_ground=on_ground,
+            follows_terrain=follows_terrain(data),
+        )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Fitted:
     """Attributes:
     dataset: With its diagonal untied.
@@ -88,28 +113,20 @@ class Fitted:
         }
         trend = Trend.of(dataset, reference, may_tilt=alone)
         original, rows = observe(trend.removed_from(dataset), dataset.field_channels, functionals)
-        spacing = spacing_of(dataset if dataset.shape else dataset.select(dataset.observed))
-        if not (
-            wanted := covered(original, target, spacing, regular=dataset.layout != "points")
-        ).size:
-            raise InputError("No target position lies within the data. Check their coordinates.")
+        placed = journal.step(
+            "placed", _Placed, partial(_Placed.of, dataset, original, target, settings)
+        )
         if dataset.cell_means and dataset.shape and target.requested:
             original = with_cell_support(original, dataset, rows)
-        ground, height = surface_points(target)[wanted], flat_heights(target)[wanted]
-        on_ground = (
-            lie_on_ground(original, ground, height)
-            if settings.on_ground is None
-            else settings.on_ground
-        )
-        on_ground &= (only_gravity := quantities == ("gravity",) and reference in dataset.channels)
+        only_gravity = quantities == ("gravity",) and reference in dataset.channels
+        on_ground = placed.on_ground and only_gravity
         choices = Choices(
-            lowest=float(height.min()),
+            lowest=float(flat_heights(target)[placed.wanted].min()),
             noise=tuv_noise(dict(settings.noise)) if diagonal.rows.any() else settings.noise,
             signal=settings.signal,
             local=not settings.signal,
             robust=settings.robust,
-            relief=on_ground
-            or (only_gravity and not settings.signal and follows_terrain(original)),
+            relief=on_ground or (only_gravity and not settings.signal and placed.follows_terrain),
             trend_terms=trend.terms,
         )
         with one_blas_thread():
@@ -125,8 +142,8 @@ class Fitted:
             trend=trend,
             original=original,
             rows=rows,
-            spacing=spacing,
-            wanted=wanted,
+            spacing=placed.spacing,
+            wanted=placed.wanted,
             on_ground=on_ground,
             thinned=thinned,
             analysis=analysis,

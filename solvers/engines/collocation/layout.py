@@ -11,7 +11,7 @@ from solvers.core.progress import ProgressCallback
 from solvers.core.stages import Bundle
 from solvers.engines.collocation.far_zone import far_zone, reaches_far
 from solvers.engines.collocation.fitted import Fitted, Levelled
-from solvers.engines.collocation.prediction import PREDICTION, Part, Task
+from solvers.engines.collocation.prediction import PREDICTION, Part, Task, variance_weights
 from solvers.engines.collocation.system import Covariances
 from solvers.engines.collocation.tiling import extent_of
 from solvers.estimation.resolution import finest_seen
@@ -19,6 +19,7 @@ from solvers.model.functionals import NAMES
 from solvers.model.observations import flat_heights
 from solvers.model.tile_runs import Lists, TileRun, runs_of
 from solvers.model.tiles import owners
+from solvers.operators.line_means import group_mean
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -48,12 +49,11 @@ def blended(target: Dataset, task: Task, assembly: Assembly, outputs: Sequence[B
     index, weight = (
         np.concatenate([o[key] for o in outputs]) for key in ("target_index", "target_weight")
     )
-    total, channels = np.bincount(index, weight), {}
+    weights, channels = {"value": weight, "variance": variance_weights(weight)}, {}
     for row, quantity in enumerate(task.quantities):
         value, variance = (
-            np.bincount(index, weight * np.concatenate([output[key][row] for output in outputs]))
-            / total
-            for key in ("value", "variance")
+            group_mean(np.concatenate([output[key][row] for output in outputs]), index, each)
+            for key, each in weights.items()
         )
         value = (value + assembly.far_value[row]) / assembly.scale[row] + assembly.added[row]
         variance = (variance * assembly.widening + assembly.far_variance[row]) / assembly.scale[

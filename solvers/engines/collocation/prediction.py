@@ -12,7 +12,7 @@ from solvers.core.stages import Bundle
 from solvers.engines.collocation.system import Covariances, System
 from solvers.engines.collocation.terrain import Relief, terrain_covariance
 from solvers.linalg.cholesky import in_least_precision
-from solvers.model.noise import on_ground, relief_of
+from solvers.model.noise import on_ground
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
 from solvers.model.sites import Sites
@@ -71,12 +71,12 @@ def _predict_part(task: Task, part: Part, done: Callable[[float], None]) -> Bund
             part.factors[tile],
             single=single,
         )
-        found = _at_targets(
-            task, system, terrain, part.target_ground[targets], part.target_height[targets]
-        )
+        ground, height = part.target_ground[targets], part.target_height[targets]
+        doubted = variance_weights(part.target_weight[targets]) > 0
+        found = _at_targets(task, system, terrain, ground, height, doubted)
         if task.averaged:
             return found, _at_stations(system, part.station_data.take(stations))
-        return found, system.at_data(relief_of(system.data))[: stations.size]
+        return found, system.at_data()[: stations.size]
 
     results = part.run.each(
         lambda tile: in_least_precision(partial(predict, tile), try_single=known.extent.try_single),
@@ -93,11 +93,24 @@ def _predict_part(task: Task, part: Part, done: Callable[[float], None]) -> Bund
     }
 
 
+def variance_weights(weights: Array) -> Array:
+    """Error variances cost the most, and blend over a narrower margin than the values do.
+
+    A target's own tile gives it a weight of at least a quarter.
+    """
+    return np.maximum(weights - 0.2, 0)
+
+
 PREDICTION = Work("Predicting", Task, Part, _predict_part)
 
 
 def _at_targets(
-    task: Task, system: System, terrain: Covariance | None, ground: Array, height: Array
+    task: Task,
+    system: System,
+    terrain: Covariance | None,
+    ground: Array,
+    height: Array,
+    doubted: Array,
 ) -> Array:
     found, data = np.zeros((2, task.quantities.size, height.size)), system.data
     follows = bool(task.covariances.noise.relief and on_ground(data).any() and height.size)
@@ -111,8 +124,10 @@ def _at_targets(
         )
         own = height[each] - _middle(data) if follows else None
         field, doubt = relief.at(sites) if relief else (own, 0.0)
-        value, variance = system.predict(sites, field)
-        found[:, :, rows] = np.reshape([value, variance + system.rise**2 * doubt], (2, count, -1))
+        variance = system.rise**2 * doubt + np.zeros(each.size)
+        value, of_field = system.predict(sites, field, doubted=doubted[each])
+        variance[doubted[each]] += of_field
+        found[:, :, rows] = np.reshape([value, variance], (2, count, -1))
     return found
 
 

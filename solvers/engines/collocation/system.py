@@ -118,7 +118,8 @@ class System:
         self._factor = factorize(self._noise.add_to(signal), single=single)
         self._weights = solve(self._factor, data.value)
         self._samples = whiten(self._factor, error_samples.T).T
-        self._relief = covariances.noise.relief * relief_of(data)
+        self._heights = relief_of(data) if covariances.noise.relief else np.zeros(data.size)
+        self._relief = covariances.noise.relief * self._heights
 
     @property
     def batch(self) -> int:
@@ -130,9 +131,9 @@ class System:
         """Of gravity with the terrain, for each metre."""
         return float(self._relief @ self._weights)
 
-    def at_data(self, relief: Array) -> Array:
+    def at_data(self) -> Array:
         """The signal as the data hold it, at the data themselves."""
-        return self.data.value - self._noise.times(self._weights) + self.rise * relief
+        return self.data.value - self._noise.times(self._weights) + self.rise * self._heights
 
     def fitted(self, sites: Sites, relief: Array) -> Array:
         """The signal as the data hold it."""
@@ -145,9 +146,13 @@ class System:
         return smooth + self._of_design(sites)
 
     def predict(
-        self, sites: Sites, relief: Array | None = None, less: Sites | None = None
+        self,
+        sites: Sites,
+        relief: Array | None = None,
+        less: Sites | None = None,
+        doubted: Array | slice = slice(None),
     ) -> tuple[Array, Array]:
-        """The estimate and its error variance.
+        """The estimate, and its error variance at the sites that are `doubted`.
 
         `relief` is the terrain's field there, in metres. Both are of the difference from the one
         site `less`, if that is given.
@@ -170,7 +175,8 @@ class System:
             add_products(cross, relief[:, None], self._relief[:, None])
             prior += self._covariances.noise.relief * relief**2
         estimate = cross @ self._weights
-        whitened = whiten(self._factor, cross, overwrite=True)
+        prior, omitted = prior[doubted], omitted[doubted]
+        whitened = whiten(self._factor, cross[doubted], overwrite=True)
         left = np.maximum(prior - np.vecdot(whitened, whitened), _LEAST_VARIANCE * prior)
         variance = left + omitted + ((whitened @ self._samples) ** 2).sum(axis=1)
         if self._single and (UNNOTICED * variance < SINGLE_ROUNDING * prior).any():

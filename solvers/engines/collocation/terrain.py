@@ -34,9 +34,10 @@ def lie_on_ground(data: Observations, ground: Array, height: Array) -> bool:
         return False
     sample = _sample(height.size)
     height = height[sample]
+    if height.std() < _SLACK:
+        return False
     around = data.height[quick_tree(data.ground).query(ground[sample], _NEIGHBOURS)[1]]
-    expected = around[:, :3].mean(axis=1)
-    if min(height.std(), expected.std()) < _SLACK:
+    if (expected := around[:, :3].mean(axis=1)).std() < _SLACK:
         return False
     above = height - expected
     strays = np.abs(above) > 2 * np.ptp(around, axis=1) + 10 * _SLACK
