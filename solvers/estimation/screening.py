@@ -234,7 +234,7 @@ class _TileModel:
         """
         data, parts = self._data, self._parts
         search = Departures(data, self._sites, lowest, robust=self._task.robust)
-        for _ in range(_MOST_STEPS):
+        for steps in range(_MOST_STEPS):
             factors = np.exp(logs)
             matrix = add_products(np.zeros((data.size, data.size)), self._design)
             add_components(self._rest.add_to(matrix), parts, factors)
@@ -257,17 +257,23 @@ class _TileModel:
             misfit = seen.misfit + float(logs @ _VAGUE @ logs) / 2
             logs = logs + step / max(np.abs(step).max() / _LONGEST_STEP, 1)
             logs[-1] = max(logs[-1], np.log(self._task.least_noise))
-            if gain < logs.size or not self._task.local:
+            # A first step that chance would give is short, and the parabola holds along it.
+            if gain < logs.size * (0.5 if steps else 1) or not self._task.local:
                 break
         else:
             # Far from its top the likelihood is no parabola, so the place reached must serve.
             pull = (information + _VAGUE) @ logs
         misfit += _DEPARTURE_COST * (np.count_nonzero(outlier_variance) + sources.size)
         misfit -= min(gain, logs.size)
-        own, weights = self._noise, inverse @ data.value
-        freedom = own.row_sums(*[inverse[own.first, own.second]] * 2)
-        shares = factors[-1] * np.array([freedom, factors[-1] * weights * own.times(weights)])
+        shares = self._noise_shares(inverse, factors[-1])
         return _Finding(pull, information, outlier_variance, sources, logs, misfit, shares)
+
+    def _noise_shares(self, inverse: Array, factor: float) -> Array:
+        if self._data.line.max() < 0:
+            return np.zeros((2, self._data.size))
+        own, weights = self._noise, inverse @ self._data.value
+        freedom = own.row_sums(*[inverse[own.first, own.second]] * 2)
+        return factor * np.array([freedom, factor * weights * own.times(weights)])
 
 
 def _shrunk(pull: Array, information: Array) -> Array:

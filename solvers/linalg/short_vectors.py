@@ -108,10 +108,12 @@ def polynomials(
         ]
         sums = [alloca_once_value(builder, builder.load(first, align=4)) for first in firsts]
         heights = entries(y, signature.args[6])
-        with for_range(builder, rows, start=number(1)) as loop:
-            for first, total, height in zip(firsts, sums, heights, strict=True):
-                row = builder.load(builder.gep(first, [loop.index]), align=4)
-                builder.store(fused(builder, builder.load(total), height, row), total)
+        # Doubles go half at a time, or narrow registers would not hold them.
+        for group in np.split(np.arange(LANES), kind.dtype.bitwidth // 32):
+            with for_range(builder, rows, start=number(1)) as loop:
+                for n in group:
+                    row = builder.load(builder.gep(firsts[n], [loop.index]), align=4)
+                    builder.store(fused(builder, builder.load(sums[n]), heights[n], row), sums[n])
         # Estrin's scheme: neighbouring terms pair up, and two polynomials then share a vector.
         vectors = [builder.load(total) for total in sums]
         x = builder.load(vector_at(context, builder, signature.args[5], x, at, LANES), align=4)
@@ -141,12 +143,14 @@ def turn(typing: Any, out: Any, to: Any, flat: Any, source: Any) -> Any:
             return vector_at(context, builder, kind, array, start, SIDE)
 
         wanted = ir.VectorType(context.get_value_type(out.dtype), SIDE)
-        rows = [builder.load(row(flat, *arguments[2:], n), align=4) for n in range(SIDE)]
+        rows = [
+            builder.load(row(flat, arguments[2], arguments[3], n), align=4) for n in range(SIDE)
+        ]
         rows = [builder.fptrunc(each, wanted) for each in rows]
         upper, lower = (_picked(builder, rows[n], range(2 * SIDE), rows[n + 1]) for n in (0, 2))
         for n in range(SIDE):
             column = _picked(builder, upper, range(n, SIDE**2, SIDE), lower)
-            builder.store(column, row(out, *arguments[:2], n), align=4)
+            builder.store(column, row(out, arguments[0], arguments[1], n), align=4)
 
     return types.void(out, to, flat, source), build
 

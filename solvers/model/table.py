@@ -85,8 +85,7 @@ class Tables:
             series, sizes = self._series(radial, bits)
         rows = 1 + max(np.flatnonzero(sizes.max(axis=1) > tolerance / 2), default=0)
         powers = _TO_POWERS[-rows:, :rows] @ series[..., :rows, :] @ _TO_POWERS.T
-        powers *= self.unit**radial.harmonic
-        return _Cells(np.where(np.abs(powers) < _DENORMAL, 0.0, powers), bits)
+        return _Cells(powers * self.unit**radial.harmonic, bits)
 
     def _series(self, radial: Radial, bits: int) -> tuple[Array, Array]:
         """Chebyshev's coefficients; and the most that each adds, as a share of the values."""
@@ -131,7 +130,7 @@ class Table:
 
 def _aligned(values: Array, single: bool) -> Array:
     copy = aligned_zeros(values.size, np.dtype("f" if single else "d")).reshape(values.shape)
-    copy[...] = values
+    np.copyto(copy, values, where=np.abs(values) > _DENORMAL if single else True)
     return copy
 
 

@@ -14,6 +14,7 @@ from solvers.core.dataset import Array
 from solvers.core.progress import Progress, ProgressCallback
 from solvers.core.threads import map_threads
 from solvers.engines.collocation.system import Covariances, System
+from solvers.linalg.cholesky import SINGLE_ROUNDING
 from solvers.model.averaging import average, distinct_rows
 from solvers.model.lineation import Lineation
 from solvers.model.noise import Kind
@@ -89,7 +90,11 @@ def reaches_far(layout: Layout, quantity: int) -> bool:
 
 
 def far_zone(
-    data: Observations, error_samples: Array, survey_map: SurveyMap, known: Covariances
+    data: Observations,
+    error_samples: Array,
+    survey_map: SurveyMap,
+    known: Covariances,
+    single: bool,
 ) -> FarZone:
     side, groups = _cells(data, survey_map)
     spectrum, local = known.signal.isotropic(), data.local_variance.mean(axis=0)
@@ -136,13 +141,13 @@ def far_zone(
             ]
         ),
         omitted=np.zeros((2, bands)),
-        extent=replace(known.extent, tolerance=0.0),
+        extent=replace(known.extent, tolerance=single * SINGLE_ROUNDING),
     )
     samples = np.array([cells(column) for column in error_samples.T]).reshape(-1, means.size).T
     remaining = known.scaled((1 - carried(known.signal.wavenumbers)) ** 2)
     plain = replace(remaining.signal.spectrum, mean=0.0, tilt=0.0)
     return FarZone(
-        System(means, samples, coarse),
+        System(means, samples, coarse, single=single),
         coarse,
         replace(remaining, signal=replace(remaining.signal, spectrum=plain)),
     )

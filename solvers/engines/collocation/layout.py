@@ -9,12 +9,13 @@ from solvers.core.dataset import Array, Dataset
 from solvers.core.geometry import quick_tree, surface_points
 from solvers.core.progress import ProgressCallback
 from solvers.core.stages import Bundle
-from solvers.engines.collocation.far_zone import far_zone, reaches_far
+from solvers.engines.collocation.far_zone import FarZone, far_zone, reaches_far
 from solvers.engines.collocation.fitted import Fitted, Levelled
 from solvers.engines.collocation.prediction import PREDICTION, Part, Task, variance_weights
 from solvers.engines.collocation.system import Covariances
 from solvers.engines.collocation.tiling import extent_of
 from solvers.estimation.resolution import finest_seen
+from solvers.linalg.cholesky import in_least_precision
 from solvers.model.functionals import NAMES
 from solvers.model.observations import flat_heights
 from solvers.model.tile_runs import Lists, TileRun, runs_of
@@ -81,17 +82,19 @@ class Layout:
         lowest_order = min(layout.functional(series).order for series in layout.series)
         relative = np.array([lowest_order == 2 > layout.functionals[code].order for code in codes])
         far, self.far_fitted = np.zeros((2, codes.size, 1)), np.zeros(1)
+
+        def solved_far(single: bool) -> tuple[FarZone, Array]:
+            zone = far_zone(data, levelled.error_samples, analysis.survey_map, known, single)
+            each = zip(codes, relative, strict=True)
+            found = [zone.at_targets(self._ground, self.height, c, relative=r) for c, r in each]
+            return zone, np.stack(found, axis=1)
+
         if any(reaches_far(layout, code) for code in codes):
-            zone = far_zone(data, levelled.error_samples, analysis.survey_map, known)
+            zone, far = in_least_precision(solved_far, try_single=known.extent.try_single)
             known, self.far_fitted = zone.remaining, zone.at_data(data, progress)
             data = replace(data, value=data.value - self.far_fitted)
             if (stations := fitted.thinned.averaging.means).size > data.size:
                 self.far_fitted = zone.at_data(stations, progress)
-            each = zip(codes, relative, strict=True)
-            far = np.stack(
-                [zone.at_targets(self._ground, self.height, c, relative=r) for c, r in each],
-                axis=1,
-            )
         self._data, ours = data, codes[:, None] == layout.functionals.reference
         spacing = float(np.median(analysis.data.spacings))
         self.task = Task(

@@ -7,10 +7,20 @@ import numpy as np
 import pytest
 from scipy import linalg
 
-from solvers.linalg.cholesky import add_products, factorize, invert, mirrored, solve, whiten
+from solvers.linalg.cholesky import (
+    UNNOTICED,
+    RoundingMatters,
+    add_products,
+    factorize,
+    in_least_precision,
+    invert,
+    mirrored,
+    solve,
+    whiten,
+)
 
 # About the edges of a block's rows and of a panel's width, for either size of register.
-SIZES = [1, 3, 4, 7, 8, 9, 12, 13, 23, 24, 25, 49, 130]
+SIZES = [1, 3, 4, 7, 8, 9, 12, 13, 23, 24, 25, 47, 48, 49, 130]
 
 
 def covariance(size):
@@ -43,6 +53,37 @@ def test_substitution_agrees_with_lapack(size, shape):
         np.testing.assert_allclose(found, expected, **close)
     np.testing.assert_allclose(solve(factorize(matrix), rows) @ matrix, rows, **close)
     np.testing.assert_array_equal(rows, given)
+
+
+@pytest.mark.parametrize("size", SIZES)
+def test_a_factor_in_single_precision_solves_to_its_rounding(size):
+    matrix, rows = covariance(size) + np.eye(size), np.random.default_rng(0).normal(size=(61, size))
+    factor = factorize(lower_only(matrix), single=True)
+    assert factor.dtype == np.float32
+    np.testing.assert_allclose(invert(factor) @ matrix, np.eye(size), atol=1e-4)
+    for each in (rows, rows[0]):
+        np.testing.assert_allclose(solve(factor, each) @ matrix, each, atol=3e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1.0, 1e12])
+@pytest.mark.parametrize(
+    ("noise", "serves"), [(1e-2, True), (1e-4, True), (1e-5, False), (0, False)]
+)
+def test_single_precision_is_refused_before_it_would_move_an_estimate(noise, serves, unit):
+    random = np.random.default_rng(0)
+    places = random.uniform(size=(500, 2))
+    whole = unit * np.exp(-20 * ((places[:, None] - places) ** 2).sum(axis=-1))
+    matrix, cross = whole[:400, :400] + noise * unit * np.eye(400), whole[400:, :400]
+    factor = in_least_precision(lambda single: factorize(matrix, single=single), try_single=True)
+    assert (factor.dtype == np.float32) == serves
+    if serves:
+        values = linalg.cholesky(matrix, lower=True) @ random.normal(size=400)
+        weights = linalg.solve(matrix, cross.T).T
+        moved = (cross @ solve(factor, values) - weights @ values) ** 2
+        assert np.mean(moved / (unit - np.vecdot(weights, cross))) < UNNOTICED**2
+    else:
+        with pytest.raises(RoundingMatters):
+            factorize(matrix, single=True)
 
 
 def test_a_nearly_singular_covariance_is_factorized_to_rounding():
@@ -85,10 +126,13 @@ import numpy as np
 from solvers.linalg import cholesky, register_blocks
 root = np.random.default_rng(0).normal(size=(53, 60))
 inverse = cholesky.invert(cholesky.factorize(root @ root.T))
-print(register_blocks.BLOCK_ROWS, np.abs(inverse @ root @ root.T - np.eye(53)).max())
+rounded = cholesky.invert(cholesky.factorize(root @ root.T, single=True))
+errors = (np.abs(each @ root @ root.T - np.eye(53)).max() for each in (inverse, rounded))
+print(register_blocks.BLOCK_ROWS, *errors)
 """
     plain = {"NUMBA_CPU_NAME": "generic", "NUMBA_CACHE_DIR": str(tmp_path)}
     printed = subprocess.check_output([sys.executable, "-c", script], env=os.environ | plain)
-    rows, error = printed.split()
+    rows, error, rounding = printed.split()
     assert int(rows) == 4
     assert float(error) < 1e-11
+    assert float(rounding) < 1e-3

@@ -27,9 +27,10 @@ def test_polynomials_agree_with_numpy(rows):
     np.testing.assert_allclose(found, [0] * LANES + expected, atol=1e-13)
 
 
+@pytest.mark.parametrize("precision", ["f", "d"])
 @pytest.mark.parametrize("count", [1, 8, 1001])
-def test_zeros_start_on_a_cache_line(count):
-    zeros = aligned_zeros(count)
+def test_zeros_start_on_a_cache_line(count, precision):
+    zeros = aligned_zeros(count, np.dtype(precision))
     assert (zeros.size, zeros.ctypes.data % 64, zeros.any()) == (count, 0, False)
 
 

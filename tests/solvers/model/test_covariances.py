@@ -166,6 +166,17 @@ def test_the_table_matches_the_closed_form_for_any_spectrum(name, cut_off, error
     np.testing.assert_array_equal(among(table, points)[0], np.tril(found))
 
 
+@pytest.mark.parametrize("name", ["gravity", "txy", "deflection_east"])
+def test_a_table_in_single_precision_errs_by_little_more_than_its_rounding(name):
+    k = ladder(1e-4, 1e-2)
+    signal = Signal(spectrum=Spectrum(wavenumbers=k, variances=1e-4 / k, level=0.0), finest=3e-3)
+    points, factors = sites(name, 2, count=150, span=6e3), np.array([3.0, 0.2, 1.0])
+    variances = signal.variances * (signal.shares @ factors)
+    exact = np.tensordot(variances, between([signal.spectrum.bands()], points, points), 1)
+    kernels = Covariance(signal, Extent(1e4, 0, 2e3)).kernels(factors, single=True)
+    assert 1e-9 < np.abs(between(kernels, points, points)[0] - exact).max() / exact.max() < 1e-6
+
+
 @pytest.mark.parametrize("shape", ["gaussian", "cosine", "butterworth", "boxcar"])
 def test_a_support_filters_a_wave_as_its_filter_does(shape):
     time, line_filter = np.arange(900.0), LineFilter(shape, 60.0)

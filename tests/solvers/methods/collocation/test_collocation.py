@@ -7,6 +7,7 @@ from benchmarks.validation._dense import best_possible
 from benchmarks.validation._gaussian import draw_case
 from solvers import Dataset, InputError, solve
 from solvers.core.combination import combine
+from solvers.engines.collocation import tiling
 from solvers.synthetic.gaussian_field import GaussianField, power_law
 from solvers.synthetic.point_masses import PointMasses
 from solvers.synthetic.survey import SurveyPlan, simulate_survey
@@ -125,11 +126,13 @@ def test_an_exact_field_that_is_predicted_better_than_claimed_raises_no_alarm():
     assert errors(result, mass.observe(grid.replace(height=0.0))).std() < 0.01
 
 
-def test_tiles_leave_no_seams(tiled):
+@pytest.mark.parametrize(("single", "roughness"), [(False, 0.005), (True, 0.02)])
+def test_tiles_leave_no_seams(monkeypatch, tiled, single, roughness):
+    monkeypatch.setattr(tiling, "_HIDES_ROUNDING", 0 if single else np.inf)
     across = np.linspace(5e3, 37e3, 6000)
     profile = Dataset(east=across, north=0.8 * across, height=0.0, geographic=False)
     values = run(tiled[0].data, profile).values.channels
-    assert np.abs(np.diff(values["gravity"], 2)).max() < 0.005 * values["gravity_sigma"].min()
+    assert np.abs(np.diff(values["gravity"], 2)).max() < roughness * values["gravity_sigma"].min()
 
 
 def test_a_given_covariance_gives_the_textbook_solution():
