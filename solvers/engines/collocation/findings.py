@@ -82,6 +82,7 @@ class Findings:
     check: SelfCheck
     fell_back: bool
     position_error: float
+    smoothed_heights: bool
     widened: bool
     overlooked: float
     on_ground: bool
@@ -153,6 +154,7 @@ def summarize(
         check=fitted.check,
         fell_back=not fitted.choices.line_waves,
         position_error=fitted.choices.position_error,
+        smoothed_heights=fitted.thinned.unflown > 0,
         widened=fitted.widening > 1,
         overlooked=max((each.period or 0.0 for each in fitted.thinned.overlooked), default=0.0),
         on_ground=fitted.on_ground,

@@ -132,6 +132,8 @@ class Fitted:
         with one_blas_thread():
             name = f"{step_name(original, choices)}-lines"
             thinned = thin(original, rows, dataset, journal, name, robust=settings.robust)
+            # Heights that were not measured stay in doubt by as much as they were seen to err.
+            choices = replace(choices, position_error=thinned.unflown)
             analysis, check, choices = _checked(thinned.averaging.means, choices, journal)
         return cls(
             dataset=dataset,

@@ -77,7 +77,14 @@ def notes(findings: Findings, original: Observations) -> Iterator[str]:
             f"About {findings.lineated:.0%} of the signal runs along a strike of "
             f"{findings.signal.lineation.strike:.0f}° from grid north, and was followed along it."
         )
-    if findings.position_error:
+    if findings.smoothed_heights:
+        yield (
+            "The readings do not follow the short ups and downs of the listed heights, as when "
+            "those come from a terrain model. They were smoothed along the lines. The positions "
+            f"may be off by {findings.position_error:g} m, so values on steep slopes got less "
+            "weight."
+        )
+    elif findings.position_error:
         yield (
             f"Each line is predicted better from the others if its positions may be off by "
             f"up to {findings.position_error:g} m, so values on steep slopes got less weight."

@@ -1,6 +1,6 @@
-"""Settling each series' filter, and how far its lines can be averaged."""
+"""Settling each series' filter, how far its lines can be averaged, and their flight path."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import get_args
 
 import numpy as np
@@ -10,6 +10,7 @@ from solvers.core.filters import FilterKind, LineFilter
 from solvers.core.journal import Journal
 from solvers.engines.collocation.coverage import spacing_of
 from solvers.estimation.filter_search import find_filter, settle_filter
+from solvers.estimation.flight_path import as_flown, unflown_spans
 from solvers.estimation.line_spectrum import LineSamples
 from solvers.model.averaging import Averaging, average_along_lines
 from solvers.model.observations import Observations
@@ -24,12 +25,16 @@ _KINDS = get_args(FilterKind)
 
 @dataclass(frozen=True, eq=False)
 class Thinned:
-    """`overlooked` holds the filters that the lines show where they are said to have none."""
+    """Attributes:
+    overlooked: The filters that the lines show where they are said to have none.
+    unflown: The RMS of what was smoothed out of the listed heights.
+    """
 
     averaging: Averaging
     spikes: Array
     filters: list[LineFilter]
     overlooked: list[LineFilter]
+    unflown: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,11 @@ class _Choice:
     steps: Array
     filters: Array
     overlooked: Array
+
+
+@dataclass(frozen=True, eq=False)
+class _Path:
+    spans: Array
 
 
 def thin(
@@ -56,7 +66,12 @@ def thin(
         for each in (chosen.filters, chosen.overlooked)
     )
     averaging, spikes = average_along_lines(original, chosen.steps, filters, robust=robust)
-    return Thinned(averaging, spikes, filters, overlooked)
+    listed = averaging.means
+    path = journal.step(f"{name}-path", _Path, lambda: _Path(unflown_spans(listed)))
+    flown = as_flown(listed, path.spans)
+    changes = (flown.height - listed.height)[flown.height != listed.height]
+    unflown = float(f"{np.sqrt(np.mean(changes**2)):.2g}") if changes.size else 0.0
+    return Thinned(replace(averaging, means=flown), spikes, filters, overlooked, unflown)
 
 
 def _choose(original: Observations, rows: Array, dataset: Dataset) -> _Choice:

@@ -148,6 +148,22 @@ def test_precise_lines_whose_listed_heights_were_not_flown_keep_their_field(wron
     assert errors(result, FIELD).std() < 0.01 * listed.channels["gravity"].std()
 
 
+def test_a_drape_that_was_not_flown_is_smoothed_and_one_that_was_is_kept():
+    level = lines(count=41, step=30.0, ties=0)
+    level = level.select((level.east < 5e3) & (level.north < 5e3))
+    hills = 8 * np.sin(level.north / 40 + level.east) + 6 * np.sin(level.north / 75 - level.east)
+    draped = level.replace(height=level.height + hills)
+    between = TARGET.select((TARGET.east < 4e3) & (TARGET.north < 4e3)).replace(height=300.0)
+    listed, flown = (
+        solve(measured(FIELD, path, 0.002).replace(height=draped.height), at=between)
+        for path in (level, draped)
+    )
+    for result, smoothed in ((listed, True), (flown, False)):
+        assert any("They were smoothed" in note for note in result.notes) == smoothed
+        assert errors(result, FIELD).std() < 0.005 * result.values.channels["gravity"].std()
+        assert coverage(result, FIELD) > 0.85
+
+
 def test_ties_that_were_left_unlevelled_do_not_spoil_levelled_traverses():
     flown = lines(count=25, step=150.0, ties=3)
     survey, tie = measured(FIELD, flown, 0.02), flown.line >= 25
