@@ -39,7 +39,7 @@ def squares() -> Iterator[tuple[str, Dataset]]:
         yield name, flat.select(_from_centre(flat) < _SIDE / 2)
 
 
-def split(square: Dataset, side: float = _SIDE) -> tuple[Dataset, Dataset]:
+def split(square: Dataset, side: float = _SIDE, first: int = 2) -> tuple[Dataset, Dataset]:
     """Without every fifth east-west line; and those lines, clear of the square's border."""
     traverses = [
         points
@@ -48,7 +48,7 @@ def split(square: Dataset, side: float = _SIDE) -> tuple[Dataset, Dataset]:
     ]
     traverses.sort(key=lambda points: square.north[points].mean())
     withheld = np.zeros(square.size, dtype=bool)
-    withheld[np.concatenate(traverses[2::_ONE_IN])] = True
+    withheld[np.concatenate(traverses[first::_ONE_IN])] = True
     inner = _from_centre(square) < side / 2 - _BORDER
     return square.select(~withheld), square.select(withheld & inner)
 
@@ -78,11 +78,12 @@ def withheld_rows() -> Iterator[list[Any]]:
         yield [name, f"{data.size:,}", truth.std(), *ours, *min(trials)]
 
 
-def whole_withheld_rows() -> Iterator[list[Any]]:
+def whole_withheld_rows(first: int) -> Iterator[list[Any]]:
     """Harmonica takes every eighth reading, at the setting that serves the squares best."""
     data = survey()
     east, north = local_plane(data)
-    data, withheld = split(data.replace(east=east, north=north, geographic=False, crs=None), np.inf)
+    flat = data.replace(east=east, north=north, geographic=False, crs=None)
+    data, withheld = split(flat, np.inf, first)
     withheld = withheld.select(np.arange(0, withheld.size, 5))
     runs = {
         "auto": lambda: solve(data, at=withheld).values.channels["magnetic"],
@@ -91,7 +92,7 @@ def whole_withheld_rows() -> Iterator[list[Any]]:
     for name, run in runs.items():
         start = clock()
         error = np.abs(run() - withheld.channels["magnetic"])
-        yield [name, _rms(error), error.mean(), np.median(error), clock() - start]
+        yield [first, name, _rms(error), error.mean(), np.median(error), clock() - start]
 
 
 def prepare_whole() -> Callable[[], dict[str, Any]]:
@@ -125,8 +126,8 @@ def withheld_lines() -> None:
 def whole_survey() -> None:
     print_table(
         "Every fifth line of the whole survey withheld (nT)",
-        ["Method", "RMS error", "Mean size", "Median size", "Seconds"],
-        whole_withheld_rows(),
+        ["From line", "Method", "RMS error", "Mean size", "Median size", "Seconds"],
+        (row for first in (0, 2, 4) for row in whole_withheld_rows(first)),
     )
     run = measure(prepare_whole)
     verdict = run.value["diagnostics"]["self_check"], ", ".join(run.value["warning_codes"])
