@@ -15,7 +15,7 @@ from solvers.model.spectrum import ladder, point_mass_layer
 from solvers.model.table import Extent, Table, Tables
 
 # The values of a usual tile with its halo and rings, its targets, and those of one in screening.
-_VALUES, _TARGETS, _SCREENED = 730, 280, 220
+_VALUES, _TARGETS, _SCREENED = 680, 280, 220
 _PRODUCT = "A large matrix product"
 
 

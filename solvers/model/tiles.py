@@ -99,11 +99,11 @@ class SurveyMap:
             short = [number for number in short if found[number].size < count]
         return found
 
-    def surroundings(self, tiles: Sequence[Tile], count: int, ring: int) -> list[Array]:
+    def surroundings(self, tiles: Sequence[Tile], count: int, rings: Sequence[int]) -> list[Array]:
         """The halo, and ever sparser rings beyond it, which carry the long wavelengths."""
         found, middles = [self.halos(tiles, count)], [tile.middle for tile in tiles]
         covered = np.array([tile.members.size + count for tile in tiles])
-        for points, tree in self.thinned[: 3 if ring else 0]:
+        for (points, tree), ring in zip(self.thinned, rings, strict=False):
             covered = covered // _THINNING + ring
             near = points[tree.query(middles, range(1, min(covered.max(), tree.n) + 1))[1]]
             found.append([row[:size] for row, size in zip(near, covered, strict=True)])

@@ -72,8 +72,8 @@ def _predict_part(task: Task, part: Part, done: Callable[[float], None]) -> Bund
             single=single,
         )
         ground, height = part.target_ground[targets], part.target_height[targets]
-        doubted = variance_weights(part.target_weight[targets]) > 0
-        found = _at_targets(task, system, terrain, ground, height, doubted)
+        with_variance = variance_weights(part.target_weight[targets]) > 0
+        found = _at_targets(task, system, terrain, ground, height, with_variance)
         if task.averaged:
             return found, _at_stations(system, part.station_data.take(stations))
         return found, system.at_data()[: stations.size]
@@ -110,7 +110,7 @@ def _at_targets(
     terrain: Covariance | None,
     ground: Array,
     height: Array,
-    doubted: Array,
+    with_variance: Array,
 ) -> Array:
     found, data = np.zeros((2, task.quantities.size, height.size)), system.data
     follows = bool(task.covariances.noise.relief and on_ground(data).any() and height.size)
@@ -125,8 +125,8 @@ def _at_targets(
         own = height[each] - _middle(data) if follows else None
         field, doubt = relief.at(sites) if relief else (own, 0.0)
         variance = system.rise**2 * doubt + np.zeros(each.size)
-        value, of_field = system.predict(sites, field, doubted=doubted[each])
-        variance[doubted[each]] += of_field
+        value, of_field = system.predict(sites, field, with_variance=with_variance[each])
+        variance[with_variance[each]] += of_field
         found[:, :, rows] = np.reshape([value, variance], (2, count, -1))
     return found
 

@@ -150,9 +150,9 @@ class System:
         sites: Sites,
         relief: Array | None = None,
         less: Sites | None = None,
-        doubted: Array | slice = slice(None),
+        with_variance: Array | slice = slice(None),
     ) -> tuple[Array, Array]:
-        """The estimate, and its error variance at the sites that are `doubted`.
+        """The estimate, and its error variance at the sites `with_variance`.
 
         `relief` is the terrain's field there, in metres. Both are of the difference from the one
         site `less`, if that is given.
@@ -175,8 +175,8 @@ class System:
             add_products(cross, relief[:, None], self._relief[:, None])
             prior += self._covariances.noise.relief * relief**2
         estimate = cross @ self._weights
-        prior, omitted = prior[doubted], omitted[doubted]
-        whitened = whiten(self._factor, cross[doubted], overwrite=True)
+        prior, omitted = prior[with_variance], omitted[with_variance]
+        whitened = whiten(self._factor, cross[with_variance], overwrite=True)
         left = np.maximum(prior - np.vecdot(whitened, whitened), _LEAST_VARIANCE * prior)
         variance = left + omitted + ((whitened @ self._samples) ** 2).sum(axis=1)
         if self._single and (UNNOTICED * variance < SINGLE_ROUNDING * prior).any():

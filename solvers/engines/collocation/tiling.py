@@ -18,8 +18,8 @@ from solvers.model.tiles import Neighbourhood, SurveyMap
 ONE_TILE = 1600
 # The points of a tile and of its halo. Lines of one quantity need more, to reach across.
 _TILE, _LINE_TILE = (240, 340), (320, 560)
-# The nodes in each ring of distant points.
-_RING = 50
+# The nodes in each ring of distant points; and where the survey can afford a wider halo.
+_RINGS, _WIDE_RINGS = (60, 24, 12), (50, 50, 50)
 # The tables may err by this share of the noise's variance.
 _TABLE_ERROR = 0.01
 # From this ratio of noise to signal on, single precision serves most tiles.
@@ -35,16 +35,17 @@ def neighbourhoods(
         return [(survey_map.tiles(data.size)[0], np.zeros(0, dtype=int))]
     size, halo = _LINE_TILE if np.mean(data.line >= 0) > 0.5 and scale == 1 else _TILE
     halo = max(halo, least_halo)
-    ring = int(_RING * scale)
+    share = scale
     if data.weights.size:
         # A distant value shares no nodes with the others, so it is dear: too dear for a gradient,
         # which holds little of the long waves.
         lowest_order = min(data.layout.functional(series).order for series in data.layout.series)
-        ring = int(_RING / np.sqrt(data.weights.shape[1])) * (lowest_order < 2)
+        share = (lowest_order < 2) / np.sqrt(data.weights.shape[1])
+    rings = [int(share * ring) for ring in (_WIDE_RINGS if least_halo else _RINGS) if share]
     tiles = survey_map.tiles(int(scale * size))
     runs = [[tiles[number] for number in run] for run in runs_of(len(tiles))]
     around = map_threads(
-        lambda run: survey_map.surroundings(run, int(scale * halo), ring),
+        lambda run: survey_map.surroundings(run, int(scale * halo), rings),
         runs,
         lambda done: progress(Progress("Laying out tiles", done / len(runs))),
     )
