@@ -50,9 +50,9 @@ def test_the_alps_come_out_alike_from_the_whole_of_auvergne_and_from_a_cut():
     assert abs(whole - cut) < 4
 
 
-def test_real_lines_with_errors_of_position_keep_their_waves_and_their_geology():
-    """Without waves in the noise, the lines here get biases of 250 nT."""
+def test_real_lines_with_errors_of_position_keep_their_geology():
+    """The listed heights come from a terrain model. Harmonica, tuned, errs by 0.117."""
     reference_file("field/osborne-magnetic.csv.gz")
     data, withheld = osborne.split(dict(osborne.squares())["North-east"])
     error = solve(data, at=withheld).values.channels["magnetic"] - withheld.channels["magnetic"]
-    assert np.sqrt(np.mean(error**2)) < 0.15 * withheld.channels["magnetic"].std()
+    assert np.sqrt(np.mean(error**2)) < 0.117 * withheld.channels["magnetic"].std()
