@@ -20,7 +20,7 @@ Part = TypeVar("Part")
 Record = TypeVar("Record")
 
 # Raised whenever a step or a part holds other fields, so that another release's is never misread.
-REVISION = 3
+REVISION = 4
 
 
 @dataclass(frozen=True)

@@ -28,7 +28,7 @@ from solvers.estimation.strike import layers_across, likely_strike, turned_and_s
 from solvers.estimation.tails import NEARBY, Settled, likeliest_cut_off
 from solvers.linalg.cholesky import factorize, invert
 from solvers.model.lineation import Lineation
-from solvers.model.noise import Kind, Noise
+from solvers.model.noise import WAVES, Kind, Noise
 from solvers.model.observations import Observations
 from solvers.model.sources import Sources
 from solvers.model.tile_runs import Lists
@@ -53,7 +53,6 @@ class _Estimate:
     fit: Fit
     members: Lists
     outlier_variance: Array
-    finest_range: float
     gains: Array
     saw_strike: bool
 
@@ -86,7 +85,7 @@ class Estimator:
         if self._patches:
             return
         self.fit, self.gains, self.saw_strike = found.fit, list(found.gains), found.saw_strike
-        self._finest_range, self._sampled = found.finest_range, len(found.members)
+        self._sampled = len(found.members)
         self._add_patches([found.members[number] for number in range(self._sampled)])
         for number, patch in enumerate(self._patches):
             patch.outlier_variance = found.outlier_variance[found.members.places(number)]
@@ -119,15 +118,23 @@ class Estimator:
                 self._try_cut_off_for_lineation(isotropic)
             else:
                 self._try_cut_off()
-        self._finest_range = self._finest(0.5)
         return _Estimate(
             fit=self.fit,
             members=Lists.of(self._members),
             outlier_variance=np.concatenate([patch.outlier_variance for patch in self._patches]),
-            finest_range=self._finest_range,
             gains=np.array(self.gains),
             saw_strike=self.saw_strike,
         )
+
+    def place_ranges(self) -> None:
+        """Those that get local factors, for a screening to come.
+
+        Until the signal may vary, waves along the lines stand in for its short waves in rough
+        places. So they are not counted as noise that hides it.
+        """
+        model = self.fit.model
+        steady = replace(model.noise, variance=model.noise.variance * ~model.noise.are(WAVES))
+        self._finest_range = finest_seen(self._data, model.signal, steady, 0.5)
 
     def refit(self, screened: Observations, sources: Sources) -> None:
         """Fit again, with the sources, and each patch at its local variances."""
@@ -318,10 +325,10 @@ class Estimator:
     def _parabola(self) -> Likelihood:
         return parabola(self._likelihood(self.fit.variances), self.fit.variances)
 
-    def _finest(self, quantile: float = 0.1) -> float:
+    def _finest(self) -> float:
         model = self.fit.model
         local = model.noise.take(~solved_widely(model.noise, self._data))
-        return finest_seen(self._data, model.signal, local, quantile)
+        return finest_seen(self._data, model.signal, local, 0.1)
 
     def _adopt(self, fit: Fit) -> None:
         if fit.lineation is not self.fit.lineation:

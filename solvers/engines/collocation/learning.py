@@ -108,6 +108,7 @@ def _screened(
             covariance = tabulated(model, data, survey_map)
             return screen(data, survey_map, covariance, model.noise, choices, journal)
 
+        estimator.place_ranges()
         return journal.step(f"{name}.{step}", Screening, take)
 
     found = screened(known, "screened")
