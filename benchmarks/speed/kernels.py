@@ -26,7 +26,7 @@ def _look_up(tolerance: float, single: bool) -> tuple[float, float]:
     sites = Sites.about(ground.mean(axis=0), ground, height, 0, Functionals())
     signal = Signal(spectrum=point_mass_layer(ladder(1e-5, 1e-2), 100, 3000, 0))
     tables = Tables(signal.spectrum, signal.shares, Extent(1e5, 0, 4000, tolerance))
-    kernels = [Table(tables, np.ones(SCALES), SCALES, single=single)]
+    kernels = [Table(tables, np.ones((1, SCALES)), single=single)]
     terms = tables[Radial(0, 0)].coefficients
     return 2.0 * terms[0, 0, 0].size * _VALUES**2, best_time(
         partial(between, kernels, sites, sites)

@@ -138,7 +138,7 @@ class Estimator:
 
     def refit(self, screened: Observations, sources: Sources) -> None:
         """Fit again, with the sources, and each patch at its local variances."""
-        shares = self.model.signal.shares
+        signal = self.model.signal
         del self._patches[self._sampled :], self._members[self._sampled :]
         self._add_patches(roughest_patches(screened, self._map))
         rough = roughness(screened) > ROUGH
@@ -147,7 +147,7 @@ class Estimator:
         ]
         for patch, points in zip(self._patches, self._members, strict=True):
             patch.data = replace(patch.data, relative_variance=screened.relative_variance[points])
-            patch.local = shares @ screened.factors_in(points)
+            patch.local = signal.local(screened.factors_in(points))
             patch.outlier_variance = screened.outlier_variance[points]
             patch.expect_sources(sources)
             patch.expect(self.fit.prior.noise)

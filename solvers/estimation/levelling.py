@@ -7,7 +7,6 @@ those of its surroundings that came before it (Vecchia's approximation).
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +16,7 @@ from solvers.core.dataset import Array
 from solvers.core.journal import Journal, Work
 from solvers.core.stages import Bundle
 from solvers.core.threads import map_threads, thread_count
-from solvers.linalg.cholesky import factorize, in_least_precision, solve, whiten
+from solvers.linalg.cholesky import factorize, solve, whiten
 from solvers.model.noise import Kind, Noise
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
@@ -161,10 +160,7 @@ def _level_part(task: _Task, part: _Part, done: Callable[[float], None]) -> Bund
         whitened = innovations @ rows[:, columns]
         return columns, whitened.T @ whitened, whitened.T @ (innovations @ near.value)
 
-    def quickly(tile: int) -> tuple[Array, Array, Array]:
-        try_single = task.covariance.extent.try_single
-        return in_least_precision(partial(equations, tile), try_single=try_single)
-
+    quickly = task.covariance.extent.in_least_precision(equations)
     count, batch = len(run.points), 2 * thread_count()
     normal, right = np.zeros((used.size, used.size)), np.zeros(used.size)
     for start in range(0, count, batch):

@@ -2,13 +2,11 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import partial
-from itertools import product
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from scipy.special import exprel, ndtri
+from scipy.special import ndtri
 
 from solvers.core.bundles import pack, unpack
 from solvers.core.dataset import Array
@@ -18,8 +16,15 @@ from solvers.estimation.choices import Choices
 from solvers.estimation.components import add_components, evaluate_factorized
 from solvers.estimation.departures import Departures
 from solvers.estimation.fit import LEAST_NOISE
+from solvers.estimation.local_factors import (
+    MOST_STEPS,
+    VAGUE,
+    pull_and_information,
+    shortened,
+    shrunk,
+)
 from solvers.estimation.patches import crowding
-from solvers.linalg.cholesky import add_products, factorize, in_least_precision, invert
+from solvers.linalg.cholesky import add_products, factorize, invert
 from solvers.linalg.triangles import Triangles
 from solvers.model.matrices import packed
 from solvers.model.noise import SAMPLED, Noise
@@ -30,12 +35,8 @@ from solvers.model.tile_runs import WORTH_SHARING, TileRun, runs_of
 from solvers.model.tiles import SurveyMap, Tile
 
 _SIZE, _HALO = 110, 110
-_MOST_STEPS, _LONGEST_STEP = 6, 2.5
-# Standard deviations from place to place of the logs of the factors, among which the data choose:
-# for all waves together, for each range of them apart, and for the noise.
-_DEVIATIONS = (0.0, 0.3, 0.6, 1.2, 2.4)
-# The log-likelihood that each of those three must gain.
-_LEAST_GAIN = 3.0
+# The ranges are tabulated again once the logs of their factors have moved this far apart.
+_SAME_SHAPE = 1.5
 # A tile is rough from so many standard errors on, and is then fitted again from a log this low.
 _ROUGHER, _QUIETER = 2.0, -3.0
 # The log-likelihood that an outlier or a source must gain, for the choice of its place.
@@ -46,7 +47,7 @@ _LINES_DIFFER = 4.0
 
 @dataclass(frozen=True, eq=False)
 class _Finding:
-    """In one tile. The factors' logs x have the likelihood e^(pull·x − x·information·x/2).
+    """In one tile. `pull` and `information` give the likelihood of the factors' logs.
 
     `noise_shares` has rows of each value's degrees of freedom in the noise, and of the squared
     noise that was found in it, in units of what the model expects.
@@ -157,7 +158,7 @@ def screen(
                 found.take(np.hstack([run[n].weights(at[None]) > 0.2 for n, at in each]))
             )
     factors = np.ones((data.size, SCALES + 1), dtype=np.float32)
-    if choices.local and (logs := _shrunk(np.vstack(pull), np.vstack(information))).any():
+    if choices.local and (logs := shrunk(np.vstack(pull), np.vstack(information))).any():
         factors = _smoothed(logs, tiles, survey_map.places)
     if choices.local and (of_lines := _noise_of_lines(data.line, shares)) is not None:
         factors[:, -1] = np.where(data.line >= 0, of_lines, factors[:, -1])
@@ -170,11 +171,10 @@ def screen(
 def _screen_part(task: _Task, part: _Part, done: Callable[[float], None]) -> Bundle:
     run = part.run
 
-    def examine(tile: int) -> _Finding:
-        work = partial(_examine, run.data.take(run.points[tile]), task)
-        return in_least_precision(work, try_single=task.covariance.extent.try_single)
+    def examine(tile: int, single: bool) -> _Finding:
+        return _examine(run.data.take(run.points[tile]), task, single)
 
-    findings = run.each(examine, done)
+    findings = run.each(task.covariance.extent.in_least_precision(examine), done)
     each = list(zip(findings, part.own, strict=True))
     return pack(
         rows=run.rows[np.concatenate([run.points[n][:own] for n, own in enumerate(part.own)])],
@@ -188,15 +188,6 @@ def _screen_part(task: _Task, part: _Part, done: Callable[[float], None]) -> Bun
 
 
 SCREENING = Work("Screening the data", _Task, _Part, _screen_part)
-
-
-def _prior(together: float, apart: float, noise: float) -> Array:
-    prior = np.diag([apart**2] * SCALES + [noise**2])
-    prior[:SCALES, :SCALES] += together**2
-    return prior
-
-
-_VAGUE = np.linalg.inv(_prior(*[_DEVIATIONS[-1]] * 3))
 
 
 def _examine(data: Observations, task: _Task, single: bool) -> _Finding:
@@ -220,10 +211,9 @@ class _TileModel:
         covariance = task.covariance
         exact = replace(data, position_variance=np.zeros(data.size))
         self._noise = own = task.sampled.among(exact)
-        self._parts = [
-            packed(covariance.by_range(single=single), self._sites),
-            Triangles.of_pairs(data.size, own.first, own.second, own.entries[None]),
-        ]
+        self._of_noise = Triangles.of_pairs(data.size, own.first, own.second, own.entries[None])
+        self._ranges: Triangles | None = None
+        self._shape = np.zeros(SCALES)
         self._rest = task.unsampled.among(data)
         self._design = covariance.signal.near(data.ground).design(self._sites, data.centre)
 
@@ -232,41 +222,47 @@ class _TileModel:
 
         With `lowest` there must be sources under that height, and without it there are none.
         """
-        data, parts = self._data, self._parts
+        data = self._data
         search = Departures(data, self._sites, lowest, robust=self._task.robust)
-        for steps in range(_MOST_STEPS):
-            factors = np.exp(logs)
+        for steps in range(MOST_STEPS):
+            parts, factors = self._parts_at(logs)
             matrix = add_products(np.zeros((data.size, data.size)), self._design)
             add_components(self._rest.add_to(matrix), parts, factors)
             inverse = invert(root := factorize(matrix, single=self._single))
             outlier_variance, sources = search.find(root, inverse, 1.0)
             if lowest is not None and not sources.size:
-                return _Finding(logs, _VAGUE, outlier_variance, sources, logs, np.inf, logs)
+                return _Finding(logs, VAGUE, outlier_variance, sources, logs, np.inf, logs)
             if sources.size or outlier_variance.any():
                 matrix.flat[:: data.size + 1] += outlier_variance
                 add_products(matrix, sources.design(self._sites, data.centre))
                 inverse = invert(root := factorize(matrix, single=self._single))
             seen = evaluate_factorized(root, inverse, data.value, parts, factors)
-            expected, found = np.maximum([seen.expected, seen.found], 1e-100)
-            # Rescaled so that a lone factor, however far off, is set right in one step.
-            scale = np.sqrt(exprel(np.clip(np.log(expected / found), -10, 10)))
-            information = seen.information * np.outer(scale, scale)
-            pull = information @ logs + (found - expected) / 2
-            step = np.linalg.solve(information + _VAGUE, pull) - logs
-            gain = step @ (information + _VAGUE) @ step / 2
-            misfit = seen.misfit + float(logs @ _VAGUE @ logs) / 2
-            logs = logs + step / max(np.abs(step).max() / _LONGEST_STEP, 1)
+            pull, information = pull_and_information(seen, logs)
+            step = np.linalg.solve(information + VAGUE, pull) - logs
+            gain = step @ (information + VAGUE) @ step / 2
+            misfit = seen.misfit + float(logs @ VAGUE @ logs) / 2
+            logs = logs + shortened(step)
             logs[-1] = max(logs[-1], np.log(self._task.least_noise))
             # A first step that chance would give is short, and the parabola holds along it.
             if gain < logs.size * (0.5 if steps else 1) or not self._task.local:
                 break
         else:
             # Far from its top the likelihood is no parabola, so the place reached must serve.
-            pull = (information + _VAGUE) @ logs
+            pull = (information + VAGUE) @ logs
         misfit += _DEPARTURE_COST * (np.count_nonzero(outlier_variance) + sources.size)
         misfit -= min(gain, logs.size)
         shares = self._noise_shares(inverse, factors[-1])
         return _Finding(pull, information, outlier_variance, sources, logs, misfit, shares)
+
+    def _parts_at(self, logs: Array) -> tuple[list[Triangles], Array]:
+        """And their factors. Those of the last spectrum serve, if it had nearly this shape."""
+        if self._ranges is None or np.ptp(logs[:SCALES] - self._shape) > _SAME_SHAPE:
+            self._shape = logs[:SCALES]
+            kernels = self._task.covariance.kernels(
+                np.exp(self._shape), single=self._single, by_range=True
+            )
+            self._ranges = packed(kernels, self._sites)
+        return [self._ranges, self._of_noise], np.exp(logs - np.append(self._shape, 0))
 
     def _noise_shares(self, inverse: Array, factor: float) -> Array:
         if self._data.line.max() < 0:
@@ -274,21 +270,6 @@ class _TileModel:
         own, weights = self._noise, inverse @ self._data.value
         freedom = own.row_sums(*[inverse[own.first, own.second]] * 2)
         return factor * np.array([freedom, factor * weights * own.times(weights)])
-
-
-def _shrunk(pull: Array, information: Array) -> Array:
-    """Each tile's logs, under the likeliest belief about how much they vary."""
-
-    def posterior(deviations: tuple[float, ...], which: slice) -> tuple[float, Array]:
-        system = np.eye(SCALES + 1) + (prior := _prior(*deviations)) @ information[which]
-        logs = np.linalg.solve(system, (pull[which] @ prior)[..., None])[..., 0]
-        gain = np.sum(logs * pull[which]) - np.linalg.slogdet(system)[1].sum()
-        # Each value lies in about two tiles, with their halos.
-        return gain / 4 - _LEAST_GAIN * np.count_nonzero(deviations), logs
-
-    sample = slice(None, None, 1 + len(pull) // 500)
-    best = max(product(_DEVIATIONS, repeat=3), key=lambda each: posterior(each, sample)[0])
-    return posterior(best, slice(None))[1]
 
 
 def _noise_of_lines(line: Array, shares: Array) -> Array | None:

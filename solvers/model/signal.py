@@ -1,11 +1,13 @@
 """The covariance of the signal: an isotropic spectrum, a lineation, compact sources and a plane.
 
 From place to place, the short, the middle and the long waves may each be stronger or weaker than
-the spectrum says. One set of such factors holds for a whole matrix, which so stays harmonic.
+the spectrum says. In between, the log of the factor is linear in the wavenumber, as it is where the
+sources lie deeper or shallower. One set of factors serves a whole matrix, which so stays harmonic.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import Self
 
 import numpy as np
@@ -47,10 +49,14 @@ class Signal:
     @cached_property
     def shares(self) -> Array:
         """How each band and layer (rows) is shared among the ranges, from short to long."""
-        place = np.interp(np.log(self.finest / self.wavenumbers), -np.log(_MIDDLES), range(SCALES))
+        place = np.interp(-self.wavenumbers / self.finest, -_MIDDLES, range(SCALES))
         layers = slice(self.spectrum.wavenumbers.size, None)
         place[layers] = np.rint(place[layers])
         return np.maximum(1 - np.abs(place[:, None] - np.arange(SCALES)), 0)
+
+    def local(self, factors: Array) -> Array:
+        """The factor on each band and layer, from those on the ranges."""
+        return np.exp(self.shares @ np.log(factors, dtype=float))
 
     def at(self, height: float, functional: Functional | None = None) -> Array:
         """Each band's and layer's variance at a height; of a quantity, roughly for the layers."""
@@ -90,9 +96,15 @@ class Covariance:
     extent: Extent
 
     @cached_property
+    def _parts(self) -> tuple[Array, Array]:
+        """Bands that are shared alike among the ranges: their shares, and each band's part."""
+        bands = self.signal.spectrum.wavenumbers.size
+        return np.unique(self.signal.shares[:bands], axis=0, return_inverse=True)
+
+    @cached_property
     def _tables(self) -> Tables:
-        spectrum = self.signal.spectrum
-        return Tables(spectrum, self.signal.shares[: spectrum.wavenumbers.size], self.extent)
+        shares, part = self._parts
+        return Tables(self.signal.spectrum, np.eye(len(shares))[part], self.extent)
 
     @cached_property
     def _ranges(self) -> Array:
@@ -100,32 +112,36 @@ class Covariance:
         return self.signal.shares[self.signal.spectrum.wavenumbers.size :].argmax(axis=1)
 
     @cached_property
-    def _plain(self) -> list[Table]:
-        """In double and in single precision."""
-        return [Table(self._tables, np.ones(SCALES), SCALES, single=each) for each in (False, True)]
+    def _plain(self) -> Callable[[bool, bool], Table]:
+        """Most tiles have no factors, and share these."""
+        return cache(partial(_table, self._tables, self._parts[0], np.ones(SCALES), shared=True))
 
-    @cached_property
-    def _apart(self) -> list[Table]:
-        return [Table(self._tables, None, SCALES, single=each) for each in (False, True)]
+    def kernels(
+        self, factors: Array, *, single: bool = False, by_range: bool = False
+    ) -> list[Kernel]:
+        """Their sum is the covariance of the bands and the layers, under these local factors.
 
-    def kernels(self, factors: Array, *, single: bool = False) -> list[Kernel]:
-        """Their sum is the covariance of the bands and the layers, under these local factors."""
-        factors = factors.astype(float)
-        table = self._plain[single]
-        if (factors != 1).any():
-            table = Table(self._tables, factors, SCALES, single=single)
+        If `by_range`, they have a function for each range: the derivative by its factor's log.
+        """
+        if (factors == 1).all():
+            table = self._plain(single, by_range)
+        else:
+            table = _table(self._tables, self._parts[0], factors, single, by_range, shared=False)
         if not self._ranges.size:
             return [table]
-        lineation = self.signal.lineation.scaled(factors[self._ranges])
-        return [table, lineation.kernel(0 * self._ranges, 1)]
+        lineation = self.signal.lineation.scaled(factors[self._ranges].astype(float))
+        return [table, lineation.kernel(by_range * self._ranges, table.count)]
 
     def among(self, ground: Array, sites: Sites, factors: Array, *, single: bool = False) -> Array:
         """The lower triangle of the whole signal's covariance, on a map about the mean position."""
         design = self.signal.near(ground).design(sites, ground.mean(axis=0))
         return add_products(among(self.kernels(factors, single=single), sites)[0], design)
 
-    def by_range(self, *, single: bool = False) -> list[Kernel]:
-        """Likewise, with one function for each range of wavelength."""
-        if not self._ranges.size:
-            return [self._apart[single]]
-        return [self._apart[single], self.signal.lineation.kernel(self._ranges, SCALES)]
+
+def _table(
+    tables: Tables, shares: Array, factors: Array, single: bool, by_range: bool, *, shared: bool
+) -> Table:
+    local = np.exp(shares @ np.log(factors, dtype=float))
+    return Table(
+        tables, shares.T * local if by_range else local[None], single=single, shared=shared
+    )

@@ -4,7 +4,9 @@ The cells widen geometrically with the squared distance and with the sum of heig
 leading bits of each number name its cell and the other bits give its place there.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from threading import Lock
 from typing import Any, NamedTuple
 
@@ -16,7 +18,15 @@ from numpy.polynomial import chebyshev
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.core.threads import map_threads
-from solvers.linalg.short_vectors import LANES, aligned_zeros, instructions, padded, polynomials
+from solvers.linalg.cholesky import Outcome, in_least_precision
+from solvers.linalg.short_vectors import (
+    LANES,
+    aligned,
+    aligned_zeros,
+    instructions,
+    padded,
+    polynomials,
+)
 from solvers.model.functionals import Radial
 from solvers.model.matrices import Block, add_to_row, pair_factors
 from solvers.model.spectrum import Spectrum
@@ -31,6 +41,8 @@ _ONE, _MANTISSA_BITS = 0x3FF0000000000000, 52
 _NEGLIGIBLE = 1e-16
 # Nearer to zero, single precision would be slow.
 _DENORMAL = 1e-36
+# Far more than rounding can move a sum of heights, in the table's unit.
+_SLACK = 1e-3
 
 
 @dataclass(frozen=True)
@@ -46,6 +58,10 @@ class Extent:
     most_sum: float
     tolerance: float = 0.0
     try_single: bool = False
+
+    def in_least_precision(self, work: Callable[..., Outcome]) -> Callable[..., Outcome]:
+        """The work without its last argument, which says whether to use single precision."""
+        return lambda *given: in_least_precision(partial(work, *given), try_single=self.try_single)
 
 
 class _Cells(NamedTuple):
@@ -85,7 +101,7 @@ class Tables:
             series, sizes = self._series(radial, bits)
         rows = 1 + max(np.flatnonzero(sizes.max(axis=1) > tolerance / 2), default=0)
         powers = _TO_POWERS[-rows:, :rows] @ series[..., :rows, :] @ _TO_POWERS.T
-        return _Cells(powers * self.unit**radial.harmonic, bits)
+        return _Cells(np.ascontiguousarray(powers * self.unit**radial.harmonic), bits)
 
     def _series(self, radial: Radial, bits: int) -> tuple[Array, Array]:
         """Chebyshev's coefficients; and the most that each adds, as a share of the values."""
@@ -109,29 +125,75 @@ class Tables:
 
 
 class Table:
-    """A kernel: the parts summed with `factors`, or without them one function for each part."""
+    """A kernel with a function for each row of `factors`: the sum of the parts, times that row.
+
+    A tile needs few of the cells, so they are summed when it does; unless threads share the table.
+    """
 
     def __init__(
-        self, tables: Tables, factors: Array | None, parts: int, *, single: bool = False
+        self, tables: Tables, factors: Array, *, single: bool = False, shared: bool = True
     ) -> None:
-        self._tables, self._factors, self._single = tables, factors, single
-        self._mixed: dict[Radial, _Cells] = {}
-        self.count = parts if factors is None else 1
+        self._tables, self._factors, self._shared = tables, np.ascontiguousarray(factors), shared
+        self._dtype, self.count = np.dtype("f" if single else "d"), len(factors)
+        self._sums: dict[Radial, tuple[Array, Array]] = {}
 
     def add(self, matrices: Array, radial: Radial, block: Block) -> None:
-        if (cells := self._mixed.get(radial)) is None:
-            parts, bits = self._tables[radial]
-            if self._factors is not None:
-                parts = np.tensordot(self._factors[None], parts, 1)
-            cells = self._mixed[radial] = _Cells(_aligned(parts, self._single), bits)
-        least, unit = self._tables.extent.least_sum, self._tables.unit
-        _look_up(matrices, *cells, radial.harmonic, least, 1 / unit, block)
+        parts, bits = self._tables[radial]
+        units = self._tables.extent.least_sum, 1 / self._tables.unit
+        sums, summed = self._sums.get(radial) or self._begin(radial)
+        if not self._shared:
+            _sum_cells(sums, summed, parts, self._factors, _reached(parts, bits, *units, block))
+        _look_up(matrices, sums, bits, radial.harmonic, *units, block)
+
+    def _begin(self, radial: Radial) -> tuple[Array, Array]:
+        """Room for the sums, and for each height the number of cells that have theirs."""
+        parts = self._tables[radial].coefficients
+        size, (levels, cells) = self.count * parts[0].size, parts.shape[1:3]
+        sums = aligned(np.empty(size + 2 * LANES, self._dtype))[:size]
+        sums, summed = sums.reshape(self.count, *parts.shape[1:]), np.zeros(levels, dtype=int)
+        # The spare lanes of a row's last vector read this cell.
+        sums[:, 0, 0] = 0
+        if self._shared:
+            _sum_cells(sums, summed, parts, self._factors, (0, levels, cells))
+        return self._sums.setdefault(radial, (sums, summed))
 
 
-def _aligned(values: Array, single: bool) -> Array:
-    copy = aligned_zeros(values.size, np.dtype("f" if single else "d")).reshape(values.shape)
-    np.copyto(copy, values, where=np.abs(values) > _DENORMAL if single else True)
-    return copy
+@compiled(nogil=True)
+def _reached(
+    parts: Array, bits: int, least_sum: float, scale: float, block: Block
+) -> tuple[int, int, int]:
+    """The range of the cells of height, and how many of distance, with some room for rounding."""
+    first, second, (levels, cells) = block.first, block.second, parts.shape[1:3]
+    squared = 0.0
+    for axis in range(2):
+        ours, theirs = first[axis], second[axis]
+        squared += (scale * max(ours.max() - theirs.min(), theirs.max() - ours.min())) ** 2
+    lowest = scale * (first[2].min() + second[2].min() - least_sum)
+    highest = scale * (first[2].max() + second[2].max() - least_sum)
+    return (
+        np.int64(_cell_and_place(lowest - _SLACK * (1 + lowest), _HEIGHT_BITS, levels)[0]),
+        _cell_and_place(highest + _SLACK * (1 + highest), _HEIGHT_BITS, levels)[0] + 1,
+        min(_cell_and_place(squared, bits, cells)[0] + 2, cells),
+    )
+
+
+@compiled(nogil=True, fastmath=True)
+def _sum_cells(
+    sums: Array, summed: Array, parts: Array, factors: Array, wanted: tuple[int, int, int]
+) -> None:
+    for level in range(wanted[0], wanted[1]):
+        start, stop = summed[level], wanted[2]
+        for function in range(len(sums) if stop > start else 0):
+            out = sums[function, level, start:stop].reshape(-1)
+            total = np.zeros(out.size)
+            for part in np.flatnonzero(factors[function]):
+                factor, terms = factors[function, part], parts[part, level, start:stop].reshape(-1)
+                for j in range(total.size):
+                    total[j] += factor * terms[j]
+            least = _DENORMAL if sums.itemsize == 4 else 0.0
+            for j in range(total.size):
+                out[j] = total[j] if abs(total[j]) > least else 0.0
+        summed[level] = max(start, stop)
 
 
 def _samples(most: float, bits: int) -> Array:

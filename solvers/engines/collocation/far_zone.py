@@ -99,7 +99,7 @@ def far_zone(
     side, groups = _cells(data, survey_map)
     spectrum, local = known.signal.isotropic(), data.local_variance.mean(axis=0)
     k, bands = spectrum.wavenumbers, spectrum.wavenumbers.size
-    spectrum = spectrum.scaled(known.signal.shares[:bands] @ local)
+    spectrum = spectrum.scaled(known.signal.local(local)[:bands])
     smoothing = np.exp(-((k * side) ** 2) / 24)
     # Beside its noise, each value differs from the smoothed field by the shorter waves.
     variance = known.noise.as_white(data) + data.outlier_variance

@@ -109,7 +109,7 @@ def summarize(
     fitted: Fitted, levelled: Levelled, heights: Array, known: Covariances, relative: Array
 ) -> Findings:
     analysis, data, lines = fitted.analysis, levelled.data, fitted.thinned.averaging
-    layout, local = data.layout, known.signal.shares @ data.local_variance.mean(axis=0, dtype=float)
+    layout, local = data.layout, known.signal.local(data.local_variance.mean(axis=0, dtype=float))
     signal, target = known.signal.scaled(local), known.target.scaled(local)
     finest = finest_seen(data, signal, known.noise, 0.5)
     height, flown, k = (

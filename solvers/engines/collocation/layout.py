@@ -15,7 +15,6 @@ from solvers.engines.collocation.prediction import PREDICTION, Part, Task, varia
 from solvers.engines.collocation.system import Covariances
 from solvers.engines.collocation.tiling import extent_of
 from solvers.estimation.resolution import finest_seen
-from solvers.linalg.cholesky import in_least_precision
 from solvers.model.functionals import NAMES
 from solvers.model.observations import flat_heights
 from solvers.model.tile_runs import Lists, TileRun, runs_of
@@ -90,7 +89,7 @@ class Layout:
             return zone, np.stack(found, axis=1)
 
         if any(reaches_far(layout, code) for code in codes):
-            zone, far = in_least_precision(solved_far, try_single=known.extent.try_single)
+            zone, far = known.extent.in_least_precision(solved_far)()
             known, self.far_fitted = zone.remaining, zone.at_data(data, progress)
             data = replace(data, value=data.value - self.far_fitted)
             if (stations := fitted.thinned.averaging.means).size > data.size:

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from solvers.core.journal import Work
 from solvers.core.stages import Bundle
 from solvers.engines.collocation.system import Covariances, System
 from solvers.engines.collocation.terrain import Relief, terrain_covariance
-from solvers.linalg.cholesky import in_least_precision
 from solvers.model.noise import on_ground
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
@@ -78,10 +76,7 @@ def _predict_part(task: Task, part: Part, done: Callable[[float], None]) -> Bund
             return found, _at_stations(system, part.station_data.take(stations))
         return found, system.at_data()[: stations.size]
 
-    results = part.run.each(
-        lambda tile: in_least_precision(partial(predict, tile), try_single=known.extent.try_single),
-        done,
-    )
+    results = part.run.each(known.extent.in_least_precision(predict), done)
     value, variance = np.concatenate([found for found, _ in results], axis=-1)
     return {
         "target_index": part.targets.joined,

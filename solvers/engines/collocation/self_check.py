@@ -1,7 +1,6 @@
 """Testing the model on data that are left out: whole lines, or blocks of stations."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 from scipy.spatial.distance import cdist
@@ -12,7 +11,7 @@ from solvers.core.progress import Progress, ProgressCallback
 from solvers.core.threads import map_threads
 from solvers.engines.collocation.analysis import Analysis
 from solvers.estimation.patches import crowding
-from solvers.linalg.cholesky import factorize, in_least_precision, invert
+from solvers.linalg.cholesky import factorize, invert
 from solvers.model.observations import Observations
 from solvers.model.tiles import Tile
 
@@ -104,9 +103,8 @@ def self_check(analysis: Analysis, progress: ProgressCallback) -> SelfCheck:
         found = [_left_out(near, inverse, blocks, counted) for inverse in inverses]
         return found, _sharing(analysis, near, inverses[0] @ near.value, own)
 
-    try_single = analysis.covariance.extent.try_single
     results = map_threads(
-        lambda tile: in_least_precision(partial(examine, tile), try_single=try_single),
+        analysis.covariance.extent.in_least_precision(examine),
         tiles,
         lambda done: progress(Progress("Checking the model", done / len(tiles))),
     )

@@ -40,7 +40,7 @@ class SurveyModel:
         data, filters = fitted.analysis.data, fitted.thinned.filters
         return cls(
             functionals=data.layout.functionals,
-            signal=known.target.scaled(known.signal.shares @ data.local_variance.mean(axis=0)),
+            signal=known.target.scaled(known.signal.local(data.local_variance.mean(axis=0))),
             noise=fitted.sample_noise,
             filter_shape=np.array(
                 [FILTER_SHAPES.index(f.kind) if f.smooths else -1 for f in filters]

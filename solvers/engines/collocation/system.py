@@ -75,7 +75,7 @@ class Covariances:
     def target_variance(self, sites: Sites, factors: Array) -> tuple[Array, Array]:
         """That of what is estimated, and that of the rest."""
         spectrum, lineation, height = self.target.spectrum, self.target.lineation, sites.points[2]
-        shares = self.target.shares @ factors
+        shares = self.target.local(factors)
         local, layers = shares[: spectrum.wavenumbers.size], shares[spectrum.wavenumbers.size :]
         held, bands = self._bands_of_target
         estimated = (local * spectrum.variances)[held] @ variances([bands], sites)

@@ -171,10 +171,37 @@ def test_a_table_in_single_precision_errs_by_little_more_than_its_rounding(name)
     k = ladder(1e-4, 1e-2)
     signal = Signal(spectrum=Spectrum(wavenumbers=k, variances=1e-4 / k, level=0.0), finest=3e-3)
     points, factors = sites(name, 2, count=150, span=6e3), np.array([3.0, 0.2, 1.0])
-    variances = signal.variances * (signal.shares @ factors)
+    variances = signal.variances * signal.local(factors)
     exact = np.tensordot(variances, between([signal.spectrum.bands()], points, points), 1)
     kernels = Covariance(signal, Extent(1e4, 0, 2e3)).kernels(factors, single=True)
     assert 1e-9 < np.abs(between(kernels, points, points)[0] - exact).max() / exact.max() < 1e-6
+
+
+def test_local_factors_can_stand_for_deeper_sources():
+    k, deeper = ladder(1e-4, 1e-2), 150.0
+    signal = Signal(spectrum=Spectrum(wavenumbers=k, variances=1e-4 / k, level=0.0), finest=3e-3)
+    local = signal.local(np.exp(-2 * deeper * signal.finest * np.array([1.5, 0.85, 0.3])))
+    within = (k > 0.3 * signal.finest) & (k < 1.5 * signal.finest)
+    np.testing.assert_allclose(local[within], np.exp(-2 * deeper * k[within]))
+
+
+@pytest.mark.parametrize("single", [False, True])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_local_table_holds_for_each_further_set_of_points_and_splits_by_range(seed, single):
+    random, k = np.random.default_rng(seed), ladder(1e-4, 1e-2)
+    signal = Signal(spectrum=Spectrum(wavenumbers=k, variances=1e-4 / k, level=0.0), finest=3e-3)
+    factors, covariance = random.lognormal(0, 3, SCALES), Covariance(signal, Extent(3e4, 0, 4e3))
+    whole, ranges = (covariance.kernels(factors, single=single, by_range=b) for b in (False, True))
+    for span in random.permutation([1, 30, 1e3, 2e4]):
+        low, high = np.sort(random.uniform(0, 2e3, 2))
+        points = random.uniform([0, 0, low], [span, span, high], (40, 3))
+        at = Sites.about(np.zeros(2), points[:, :2], points[:, 2], 0, Functionals())
+        bands = between([signal.spectrum.bands()], at, at)
+        variances = signal.variances * signal.local(factors)
+        error = (1e-5 if single else 1e-9) * variances.sum()
+        np.testing.assert_allclose(between(whole, at, at)[0], bands.T @ variances, atol=error)
+        by_range = np.tensordot(signal.shares.T * variances, bands, 1)
+        np.testing.assert_allclose(between(ranges, at, at), by_range, atol=error)
 
 
 @pytest.mark.parametrize("shape", ["gaussian", "cosine", "butterworth", "boxcar"])

@@ -119,7 +119,7 @@ def test_a_constant_error_of_gravity_is_not_taken_for_long_waves_of_the_geoid():
 def test_an_exact_field_that_is_predicted_better_than_claimed_raises_no_alarm():
     axis = 400.0 * np.arange(-20, 21)
     grid = Dataset.from_grid(axis, axis, height=300.0, geographic=False)
-    mass = PointMasses(east=[0], north=[0], height=[-3000], mass=[1.35e13])
+    mass = PointMasses(east=[0], north=[0], height=[-4000], mass=[1.35e13])
     result = solve(mass.observe(grid), to_height=0)
     assert result.diagnostics["self_check_ratio"].value < 0.4
     assert result.diagnostics["self_check"].value == "passed"

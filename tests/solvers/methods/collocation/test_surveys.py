@@ -173,6 +173,23 @@ def test_ties_that_were_left_unlevelled_do_not_spoil_levelled_traverses():
     assert np.mean(errors(result, FIELD) ** 2) < 1.2**2 * np.mean(errors(alone, FIELD) ** 2)
 
 
+def test_an_outcrop_beside_a_basin_is_gridded_as_well_as_it_is_alone():
+    random, (line, place) = np.random.default_rng(0), np.indices((40, 120)).reshape(2, -1)
+    path = Dataset(east=50.0 * place, north=200.0 * line, height=100.0, geographic=False, line=line)
+    deep = random.uniform([-2e3, -2e3, -1500], [8e3, 1e4, -500], (250, 3))
+    shallow = random.uniform([0, 5600, -110], [6e3, 8e3, -60], (1100, 3))
+    mass = np.r_[random.normal(0, 1e11, 250), random.normal(0, 8e8, 1100)]
+    east, north, height = np.vstack([deep, shallow]).T
+    sources = PointMasses(east=east, north=north, height=height, mass=mass)
+    survey, flown = measured(sources, path, 0.03, ("tzz",)), line % 5 != 2
+    withheld = path.select(~flown & (path.north > 5800))
+    whole, alone = (
+        solve(survey.select(flown & (path.north > south)), at=withheld, predict=["tzz"])
+        for south in (-1, 5300)
+    )
+    assert errors(whole, sources, "tzz").std() < 1.06 * errors(alone, sources, "tzz").std()
+
+
 def tensor_survey():
     return measured(FIELD, stations(250), 3.0, ("txx", "txy", "txz", "tyy", "tyz", "tzz"))
 
