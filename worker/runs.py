@@ -9,7 +9,7 @@ from django.db.models.functions import Now
 
 import solvers
 from solvers import InputError, Result, get_method
-from solvers.toolkit import Plan, Problem, reusable
+from solvers.toolkit import Bundle, Plan, Problem, reusable
 from webapp.datasets.models import Dataset
 from webapp.datasets.references import measure_again
 from webapp.jobs.claims import ClaimLostError
@@ -52,11 +52,13 @@ def solve_part(attempt: Attempt) -> None:
     job = attempt.job
     whole = Job.objects.filter(parts=job).select_related("inputs").first()
     run = Run.objects.filter(job=job.parent_id).first()
-    if whole is None or run is None or whole.inputs is None or job.inputs is None:
+    # The parts that release 0.2.2 queued keep nothing themselves.
+    common = whole and (job.kept or whole.inputs)
+    if run is None or common is None or job.inputs is None:
         raise ClaimLostError
     if (split := get_method(run.method).split) is None:
         raise InputError(f"{run.method} no longer solves in parts. Start the run again.")
-    shared, own = codecs.load_arrays(whole.inputs), codecs.load_arrays(job.inputs)
+    shared, own = codecs.load_arrays(common), codecs.load_arrays(job.inputs)
     outputs = split.run_part(shared, own, attempt.report)
 
     def write() -> None:
@@ -72,24 +74,38 @@ def _solve_or_split(attempt: Attempt, problem: Problem, run: Run) -> None:
     plan = problem.plan(run.settings, attempt.report)
     planning = time.perf_counter() - started
     if plan is not None and plan.parts:
-        attempt.commit(partial(_split, attempt, run, plan, planning))
+        _split(attempt, run, plan, planning)
     else:
         result = problem.solve(run.settings, attempt.report)
         _finish(attempt, run, result.replace(seconds=result.seconds + planning))
 
 
 def _split(attempt: Attempt, run: Run, plan: Plan, seconds: float) -> None:
-    store = partial(codecs.save_arrays, transient=True)
-    parts, kept = [store(part) for part in plan.parts], store(plan.kept) if plan.kept else None
-    attempt.claim.split(store(plan.shared), parts, kept, storable(plan.label))
-    Run.objects.filter(pk=run.pk).update(seconds=seconds)
+    store, started = partial(codecs.save_arrays, transient=True), time.perf_counter()
+    shared: list[Blob] = []
+
+    def add(position: int, part: Bundle) -> None:
+        # A blob is stored together with its first owner.
+        shared[:] = shared if position else [store(plan.shared)]
+        attempt.claim.add_part(position, shared[0], store(part))
+
+    def close() -> None:
+        common = shared[0] if shared else store(plan.shared)
+        kept = store(plan.kept) if plan.kept else None
+        attempt.claim.split(common, len(plan.parts), kept, storable(plan.label))
+        Run.objects.filter(pk=run.pk).update(seconds=seconds + time.perf_counter() - started)
+
+    for position, part in enumerate(plan.parts):
+        attempt.stage(f"{plan.label or 'Solving'}: handing out the parts")
+        attempt.commit(partial(add, position, part))
+    attempt.commit(close)
 
 
 def _merge(attempt: Attempt, problem: Problem, run: Run, shared: Blob) -> None:
     """Join a round's parts. The run's time is the sum of all its stages, as if on one worker."""
     attempt.stage("Joining the parts")
     job, started = attempt.job, time.perf_counter()
-    parts = job.parts.order_by("position").select_related("outputs")
+    parts = job.parts.filter(round=job.round).order_by("position").select_related("outputs")
     outputs = [codecs.load_arrays(part.outputs) for part in parts if part.outputs]
     spent = parts.aggregate(all=Sum(F("finished_at") - F("started_at"), default=timedelta()))["all"]
     attempt.claim.confirm()  # A cancellation would have deleted the parts.
@@ -100,7 +116,7 @@ def _merge(attempt: Attempt, problem: Problem, run: Run, shared: Blob) -> None:
     outputs.clear()
     seconds = (run.seconds or 0) + spent.total_seconds() + time.perf_counter() - started
     if isinstance(merged, Plan):
-        attempt.commit(partial(_split, attempt, run, merged, seconds))
+        _split(attempt, run, merged, seconds)
     else:
         _finish(attempt, run, merged.replace(seconds=seconds))
 

@@ -11,6 +11,8 @@ import tempfile
 import time
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
+from unittest import mock
 
 import django
 from threadpoolctl import threadpool_limits
@@ -25,18 +27,24 @@ _WORKERS = (2, 16, 64)
 
 @dataclass
 class _Round:
-    """The seconds of the stage that planned it, and of each of its parts."""
+    """The seconds of the stage that planned it, when it queued each part, and those of each."""
 
     label: str
-    serial: float
+    planning: float
+    queued: list[float]
     parts: list[float] = field(default_factory=list)
+
+    @property
+    def serial(self) -> float:
+        """While no other worker has anything to do."""
+        return min(self.queued, default=self.planning)
 
     def seconds_on(self, workers: int) -> float:
         """Each part goes to the worker that is free first, as in the queue."""
-        busy_until = [0.0] * workers
-        for part in self.parts:
-            heapq.heapreplace(busy_until, busy_until[0] + part)
-        return self.serial + max(busy_until)
+        busy_until = [0.0] * (workers - 1) + [self.planning]
+        for queued, part in zip(self.queued, self.parts, strict=True):
+            heapq.heapreplace(busy_until, max(busy_until[0], queued) + part)
+        return max(busy_until)
 
 
 def main() -> None:
@@ -71,8 +79,11 @@ def _measure() -> None:
             raise RuntimeError(run.reason)
         print_table(
             f"{title}, {_SIDE**2:,} nodes; processor seconds; stored fit used: {run.reused_fit}",
-            ["Round", "On one worker, before it", "Parts", "In the parts"],
-            [[each.label, each.serial, len(each.parts), sum(each.parts)] for each in rounds],
+            ["Round", "Before its first part", "Cutting the rest", "Parts", "In the parts"],
+            [
+                [r.label, r.serial, r.planning - r.serial, len(r.parts), sum(r.parts)]
+                for r in rounds
+            ],
         )
         alone = sum(each.seconds_on(1) for each in rounds)
         print_table(
@@ -95,17 +106,25 @@ def _measure() -> None:
 
 
 def _work() -> list[_Round]:
-    from webapp.jobs.claims import claim_next
+    from webapp.jobs.claims import Claim, claim_next
     from worker.attempt import Attempt
     from worker.handlers import execute
 
     rounds: list[_Round] = []
+    queued, add_part = [], Claim.add_part
+
+    def timed(*arguments: Any) -> None:
+        add_part(*arguments)
+        queued.append(time.process_time() - started)
+
     while claim := claim_next("benchmark", slots=1):
         job, started = claim.job, time.process_time()
-        execute(Attempt(claim))
+        with mock.patch.object(Claim, "add_part", timed):
+            execute(Attempt(claim))
         seconds = time.process_time() - started
         if job.kind == "part":
             rounds[-1].parts.append(seconds)
         else:
-            rounds.append(_Round(job.label or "Parts" if job.is_active else "The end", seconds))
+            rounds.append(_Round(job.label if job.is_active else "The end", seconds, queued))
+            queued = []
     return rounds

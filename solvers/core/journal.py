@@ -4,9 +4,10 @@ The calculation writes the outcome of each costly step in a journal, and is brok
 can be shared. When the parts are done it starts again, and finds those steps already taken.
 """
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from functools import partial
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -32,9 +33,9 @@ class Work(Generic[Task, Part]):
     part: type[Part]
     solve: Callable[[Task, Part, Callable[[float], None]], Bundle]
 
-    def plan(self, task: Task, parts: Iterable[Part], kept: Bundle) -> Plan:
+    def plan(self, task: Task, part_of: Callable[[int], Part], count: int, kept: Bundle) -> Plan:
         shared = pack(work=self._mark, task=task)
-        return Plan(shared, [pack(part=part) for part in parts], kept, self.label)
+        return Plan(shared, _Parts(part_of, count), kept, self.label)
 
     def made(self, shared: Bundle) -> bool:
         """Whether that belongs to a plan of this work."""
@@ -45,21 +46,41 @@ class Work(Generic[Task, Part]):
         return self.solve(task, own, lambda done: progress(Progress(self.label, done)))
 
     def solved(
-        self, task: Task, parts: Iterable[Part], count: int, progress: ProgressCallback
+        self, task: Task, part_of: Callable[[int], Part], count: int, progress: ProgressCallback
     ) -> Iterable[Bundle]:
         """All parts, here, one after the other."""
-        number = 0
 
-        def report(done: float) -> None:
+        def report(number: int, done: float) -> None:
             progress(Progress(self.label, (number + done) / count))
 
-        for part in parts:
-            yield self.solve(task, part, report)
-            number += 1
+        for number in range(count):
+            yield self.solve(task, part_of(number), partial(report, number))
 
     @property
     def _mark(self) -> Array:
         return np.frombuffer(f"{self.label} {REVISION}".encode(), np.uint8)
+
+
+class _Parts(Sequence[Bundle]):
+    """Each is cut when it is asked for, so that the first can be solved meanwhile."""
+
+    def __init__(self, part_of: Callable[[int], object], count: int) -> None:
+        self._part_of, self._numbers = part_of, range(count)
+
+    def __len__(self) -> int:
+        return len(self._numbers)
+
+    def __iter__(self) -> Iterator[Bundle]:
+        # The inherited one would take an IndexError within a part for the end.
+        return (self[number] for number in self._numbers)
+
+    def __getitem__(self, which: Any) -> Any:
+        if isinstance(which, slice):
+            return [self[number] for number in self._numbers[which]]
+        return pack(part=self._part_of(self._numbers[which]))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return list, (list(self),)
 
 
 class RoundNeeded(Exception):
@@ -108,12 +129,18 @@ class Journal:
         return record
 
     def share(
-        self, work: Work[Task, Part], task: Task, parts: Iterable[Part], count: int, *, large: bool
+        self,
+        work: Work[Task, Part],
+        task: Task,
+        part_of: Callable[[int], Part],
+        count: int,
+        *,
+        large: bool,
     ) -> Iterable[Bundle]:
         """The outputs of the parts. What is made of them must be written before the next round."""
         if not (self._shares and large):
-            return work.solved(task, parts, count, self.progress)
+            return work.solved(task, part_of, count, self.progress)
         if outputs := self._outputs:
             self._outputs = ()
             return outputs
-        raise RoundNeeded(work.plan(task, parts, self.entries))
+        raise RoundNeeded(work.plan(task, part_of, count, self.entries))

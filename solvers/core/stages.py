@@ -29,7 +29,8 @@ class Plan:
     """One round of a run, cut into parts, each of which needs only `shared` and its own bundle.
 
     `kept` is for the merge alone, so that no part has to load it. `label` names the round to
-    the user, as in "Fitting the regions".
+    the user, as in "Fitting the regions". `parts` may make each only when it is asked for; the
+    first are then solved while the others are made.
     """
 
     shared: Bundle

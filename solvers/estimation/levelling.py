@@ -5,7 +5,7 @@ equations need the inverse covariance of all else, which is built tile by tile, 
 those of its surroundings that came before it (Vecchia's approximation).
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -20,8 +20,7 @@ from solvers.linalg.cholesky import factorize, solve, whiten
 from solvers.model.noise import Kind, Noise
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
-from solvers.model.tile_runs import WORTH_SHARING, Lists, TileRun, runs_of
-from solvers.model.tiles import Neighbourhood, owners
+from solvers.model.tile_runs import WORTH_SHARING, Lists, Neighbourhoods, TileRun
 
 _MOST_COEFFICIENTS = 3000
 # A band whose period spans fewer samples than this is left to the tiles.
@@ -85,7 +84,7 @@ def solved_widely(noise: Noise, data: Observations) -> Array:
 
 def level(
     data: Observations,
-    neighbourhoods: Sequence[Neighbourhood],
+    neighbourhoods: Neighbourhoods,
     covariance: Covariance,
     noise: tuple[Noise, Noise],
     journal: Journal,
@@ -111,17 +110,17 @@ def level(
 
 def normal_equations(
     data: Observations,
-    neighbourhoods: Sequence[Neighbourhood],
+    neighbourhoods: Neighbourhoods,
     covariance: Covariance,
     local: Noise,
     design: sparse.csr_array,
     journal: Journal,
 ) -> tuple[Array, Array]:
     """For the coefficients of the design's columns, from the data alone."""
-    turn = owners(neighbourhoods)
+    turn = neighbourhoods.owners
 
-    def part_of(numbers: Array) -> _Part:
-        each = [(number, *neighbourhoods[number]) for number in numbers]
+    def part_of(number: int) -> _Part:
+        each = list(zip(neighbourhoods.runs[number], *neighbourhoods.of_run(number), strict=True))
         points = [np.r_[around[turn[around] < n], tile.members] for n, tile, around in each]
         rows = design[(run := TileRun.of(data, points)).rows]
         return _Part(
@@ -132,11 +131,9 @@ def normal_equations(
             design_entries=rows.data,
         )
 
-    count, runs, task = design.shape[1], runs_of(len(neighbourhoods)), _Task(covariance, local)
+    count, runs, task = design.shape[1], len(neighbourhoods.runs), _Task(covariance, local)
     normal, right = np.zeros((count, count)), np.zeros(count)
-    for output in journal.share(
-        LEVELLING, task, map(part_of, runs), len(runs), large=data.size >= WORTH_SHARING
-    ):
+    for output in journal.share(LEVELLING, task, part_of, runs, large=data.size >= WORTH_SHARING):
         _add_block(normal, output["columns"], output["normal"])
         right[output["columns"]] += output["right"]
     return normal, right

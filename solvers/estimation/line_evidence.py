@@ -5,7 +5,6 @@ an oscillation. Here the errors are solved for at a few knots on each line, with
 their size. That solution is a small set of observations of them, with a known covariance.
 """
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +19,7 @@ from solvers.linalg.cholesky import factorize, invert
 from solvers.model.noise import Kind, Noise, line_sampling
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
-from solvers.model.tiles import Neighbourhood
+from solvers.model.tile_runs import Neighbourhoods
 
 _MOST_KNOTS = 1200
 # The knots leave room for each component to have at least this share of the white variance.
@@ -33,7 +32,7 @@ class LineEvidence:
     def __init__(
         self,
         data: Observations,
-        neighbourhoods: Sequence[Neighbourhood],
+        neighbourhoods: Neighbourhoods,
         covariance: Covariance,
         noise: Noise,
         wide: Array,

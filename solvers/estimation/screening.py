@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -122,10 +123,12 @@ def screen(
     journal: Journal,
 ) -> Screening:
     scale = crowding(data) ** 1.5
-    tiles = survey_map.tiles(int(scale * _SIZE))
-    runs = [[tiles[number] for number in run] for run in runs_of(len(tiles))]
+    count = -(-data.size // (size := int(scale * _SIZE)))
+    # Once the parts are done, most surveys have no more need of their tiles.
+    tiles, runs = cache(partial(survey_map.tiles, size)), runs_of(count)
 
-    def part_of(run: list[Tile]) -> _Part:
+    def part_of(number: int) -> _Part:
+        run = [tiles()[each] for each in runs[number]]
         halos = survey_map.halos(run, int(scale * _HALO))
         points = [np.append(tile.members, halo) for tile, halo in zip(run, halos, strict=True)]
         return _Part(TileRun.of(data, points), np.array([tile.members.size for tile in run]))
@@ -133,7 +136,7 @@ def screen(
     least = LEAST_NOISE * np.array([robust_variance(each.value) for each in data.each_series()])
     task = _Task(
         least_noise=min(float(np.max(least / noise.sampled)), 1.0),
-        suspect=max(_ROUGHER, float(-ndtri(1 / (1 + len(tiles))))),
+        suspect=max(_ROUGHER, float(-ndtri(1 / (1 + count)))),
         covariance=covariance,
         sampled=noise.take(noise.are(SAMPLED)),
         unsampled=noise.take(~noise.are(SAMPLED)),
@@ -143,9 +146,7 @@ def screen(
     )
     outlier_variance, shares = np.zeros(data.size), np.zeros((2, data.size))
     pull, information, sources = [], [], [covariance.signal.sources]
-    outputs = journal.share(
-        SCREENING, task, map(part_of, runs), len(runs), large=data.size >= WORTH_SHARING
-    )
+    outputs = journal.share(SCREENING, task, part_of, len(runs), large=data.size >= WORTH_SHARING)
     for run, output in zip(runs, outputs, strict=True):
         outlier_variance[output["rows"]] = output["outlier_variance"]
         shares[:, output["rows"]] = output["noise_shares"]
@@ -155,11 +156,11 @@ def screen(
             places = np.clip(survey_map.project(found.ground), survey_map.low, survey_map.high)
             each = zip(output["source_tile"], places, strict=True)
             sources.append(
-                found.take(np.hstack([run[n].weights(at[None]) > 0.2 for n, at in each]))
+                found.take(np.hstack([tiles()[run[n]].weights(at[None]) > 0.2 for n, at in each]))
             )
     factors = np.ones((data.size, SCALES + 1), dtype=np.float32)
     if choices.local and (logs := shrunk(np.vstack(pull), np.vstack(information))).any():
-        factors = _smoothed(logs, tiles, survey_map.places)
+        factors = _smoothed(logs, tiles(), survey_map.places)
     if choices.local and (of_lines := _noise_of_lines(data.line, shares)) is not None:
         factors[:, -1] = np.where(data.line >= 0, of_lines, factors[:, -1])
     factors[:, -1] = np.maximum(factors[:, -1], task.least_noise)

@@ -130,9 +130,12 @@ class Observations:
 
     def with_columns(self, **columns: Array) -> Self:
         """At the same positions, whose spacings need not be found again."""
-        changed = replace(self, **columns)  # type: ignore[arg-type]
-        changed.__dict__["spacings"] = self.spacings
-        return changed
+        return replace(self, **columns).with_spacings(self.spacings)  # type: ignore[arg-type]
+
+    def with_spacings(self, known: Array) -> Self:
+        copy = replace(self)
+        copy.__dict__["spacings"] = known
+        return copy
 
     def take(self, which: Array) -> Self:
         rows = np.flatnonzero(which) if which.dtype == bool else which

@@ -1,7 +1,8 @@
 """Runs of neighbouring tiles with just the data that they need, which a worker takes on alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self, TypeVar
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from solvers.core.dataset import Array
 from solvers.core.threads import map_threads
 from solvers.model.observations import Observations
+from solvers.model.tiles import SurveyMap, Tile
 
 # Under so many values, a pass over the tiles is over before other workers could have begun.
 WORTH_SHARING = 20_000
@@ -33,7 +35,7 @@ class Lists:
         return self.starts.size - 1
 
     def __getitem__(self, number: int) -> Array:
-        return self.joined[self.places(number)]
+        return self.joined[self.starts[number] : self.starts[number + 1]]
 
     def places(self, number: int) -> Array:
         """Where one list stands in `joined`."""
@@ -51,12 +53,42 @@ class TileRun:
     @classmethod
     def of(cls, data: Observations, points: list[Array]) -> Self:
         lists = Lists.of(points)
-        rows, joined = np.unique(lists.joined, return_inverse=True)
-        return cls(data.detached(rows), rows, Lists(joined.astype(np.int32), lists.starts))
+        used, places = np.zeros(data.size, dtype=bool), np.empty(data.size, dtype=np.int32)
+        used[lists.joined] = True
+        rows = np.flatnonzero(used)
+        places[rows] = np.arange(rows.size)
+        return cls(data.detached(rows), rows, Lists(places[lists.joined], lists.starts))
 
     def each(self, solve: Callable[[int], Outcome], done: Callable[[float], None]) -> list[Outcome]:
         count = len(self.points)
         return map_threads(solve, range(count), lambda number: done(number / count))
+
+
+class Neighbourhoods:
+    """Tiles in runs, each with a halo and rings of so many points, which are found when needed."""
+
+    def __init__(self, survey_map: SurveyMap, size: int, halo: int, rings: Sequence[int]) -> None:
+        self._map, self._sizes = survey_map, (halo, rings)
+        self.tiles = survey_map.tiles(size)
+        self.runs = runs_of(len(self.tiles))
+        self._around: dict[int, list[Array]] = {}
+
+    @cached_property
+    def owners(self) -> Array:
+        """For each point, the number of its tile."""
+        found = np.empty(len(self._map.places), dtype=int)
+        for number, tile in enumerate(self.tiles):
+            found[tile.members] = number
+        return found
+
+    def of_run(self, run: int) -> tuple[list[Tile], list[Array]]:
+        """Its tiles, and the points around each."""
+        tiles = [self.tiles[number] for number in self.runs[run]]
+        if run not in self._around:
+            alone = len(self.tiles) == 1
+            found = [np.zeros(0, int)] if alone else self._map.surroundings(tiles, *self._sizes)
+            self._around[run] = found
+        return tiles, self._around[run]
 
 
 def runs_of(tiles: int) -> list[Array]:

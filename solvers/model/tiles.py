@@ -2,12 +2,14 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 from scipy.spatial import KDTree
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
+from solvers.core.threads import thread_count
 from solvers.model.sites import flatten
 
 _THINNING = 8
@@ -28,31 +30,45 @@ class Tile:
 
     def weights(self, places: Array) -> Array:
         """Falling smoothly from 1 inside the box to 0 a little way outside."""
-        margin = _BLEND * (self.high - self.low) + 1e-6
+        margin = self.margin
         inward = np.minimum(places - self.low, self.high - places) / margin
         ramp = np.clip((inward + 1) / 2, 0, 1)
-        return (ramp**2 * (3 - 2 * ramp)).prod(axis=1)
+        ramp *= ramp * (3 - 2 * ramp)
+        return ramp[:, 0] * ramp[:, 1]
 
     @property
     def middle(self) -> Array:
         return (self.low + self.high) / 2
 
     @property
-    def reach(self) -> float:
-        """Half the side of a square about the middle, outside which the weights are 0."""
-        return float((self.high - self.low).max() * (0.5 + _BLEND) + 1e-6)
+    def margin(self) -> Array:
+        return _BLEND * (self.high - self.low) + 1e-6
 
 
-# A tile, and the points around it that bear on it.
-Neighbourhood = tuple[Tile, Array]
+def within_reach(tiles: Sequence[Tile], axes: Array) -> list[tuple[Array, Array]]:
+    """For each of some neighbouring tiles, the places that it gives a weight, and those weights.
 
-
-def owners(neighbourhoods: Sequence[Neighbourhood]) -> Array:
-    """For each point, the number of its tile."""
-    found = np.empty(sum(tile.members.size for tile, _ in neighbourhoods), dtype=int)
-    for number, (tile, _) in enumerate(neighbourhoods):
-        found[tile.members] = number
+    `axes` has rows of east and north.
+    """
+    boxes = np.array([(tile.low - tile.margin, tile.high + tile.margin) for tile in tiles])
+    near = _in_box(axes, boxes[:, 0].min(axis=0), boxes[:, 1].max(axis=0))
+    near = near[np.argsort(axes[0, near], kind="stable")]
+    axes, found = axes.take(near, axis=1), []
+    for tile, box, (start, stop) in zip(
+        tiles, boxes, np.searchsorted(axes[0], boxes[..., 0]), strict=True
+    ):
+        inside = start + _in_box(axes[:, start:stop].copy(), *box)
+        weights = tile.weights(axes.T[inside])
+        found.append((near[inside[weights > 0]], weights[weights > 0]))
     return found
+
+
+@compiled(nogil=True)
+def _in_box(axes: Array, low: Array, high: Array) -> Array:
+    east, north = axes[0], axes[1]
+    return np.flatnonzero(
+        (east >= low[0]) & (east <= high[0]) & (north >= low[1]) & (north <= high[1])
+    )
 
 
 class SurveyMap:
@@ -77,23 +93,19 @@ class SurveyMap:
         if points is None:
             points = np.arange(len(self.places))
         box = within or self
-        tiles, pending = [], [(Tile(box.low, box.high, points), -(-points.size // size))]
-        while pending:
-            tile, pieces = pending.pop()
-            if pieces > 1:
-                first, second = self._halves(tile, tile.members.size * (pieces // 2) // pieces)
-                pending += [(second, pieces - pieces // 2), (first, pieces // 2)]
-            else:
-                tiles.append(tile)
-        return tiles
+        count = max(-(-points.size // size), 1)
+        lows, highs, members, starts = _cut(self._axes, points, box.low, box.high, count)
+        each = zip(lows, highs, pairwise(starts.tolist()), strict=True)
+        return [Tile(low, high, members[start:stop]) for low, high, (start, stop) in each]
 
     def halos(self, tiles: Sequence[Tile], count: int) -> list[Array]:
         """The points around each tile, drawn evenly from its sides however dense each is."""
         probes = np.array([tile.low + _PROBES * (tile.high - tile.low) for tile in tiles])
         found, short = [np.zeros(0, dtype=int)] * len(tiles), list(range(len(tiles)))
+        threads = thread_count() if len(tiles) > 1 else 1
         # Only at the survey's edges do the probes have to look far.
         for each in (count // 4, count // 2):
-            near = self.tree.query(probes[short], min(each, self.tree.n))[1]
+            near = self.tree.query(probes[short], min(each, self.tree.n), workers=threads)[1]
             for number, ranked in zip(short, near, strict=True):
                 found[number] = _first_others(ranked.T.ravel(), tiles[number].members, count)
             short = [number for number in short if found[number].size < count]
@@ -119,18 +131,64 @@ class SurveyMap:
             points = points[_THINNING * np.arange(count) + random.integers(_THINNING, size=count)]
             yield points, KDTree(self.places[points], balanced_tree=False)
 
-    def _halves(self, tile: Tile, count: int) -> tuple[Tile, Tile]:
-        """Cut across the longer side, with so many points in the first."""
-        axis = (tile.high - tile.low).argmax()
-        places = self._axes[axis].take(tile.members)
-        order, end, start = (
-            places.argpartition([count - 1, count]),
-            tile.high.copy(),
-            tile.low.copy(),
-        )
-        end[axis] = start[axis] = (places[order[count - 1]] + places[order[count]]) / 2
-        members = tile.members.take(order)
-        return Tile(tile.low, end, members[:count]), Tile(start, tile.high, members[count:])
+
+@compiled(nogil=True)
+def _cut(
+    axes: Array, points: Array, low: Array, high: Array, count: int
+) -> tuple[Array, Array, Array, Array]:
+    """Each box's corners; and their points, with where those of each begin.
+
+    A box is cut across its longer side. Its points keep their order, which also settles ties.
+    """
+    members, places = points.astype(np.int64), np.empty((2, points.size))
+    for axis in range(2):
+        for j in range(points.size):
+            places[axis, j] = axes[axis, points[j]]
+    lows, highs = np.empty((count, 2)), np.empty((count, 2))
+    starts = np.full(count + 1, points.size)
+    lows[0], highs[0], starts[0] = low, high, 0
+    spare, pending = np.empty((3, points.size + 1)), [(0, count)]
+    while pending:
+        first, last = pending.pop()
+        if last - first < 2:
+            continue
+        middle, start, stop = (first + last) // 2, starts[first], starts[last]
+        axis, share = (highs[first] - lows[first]).argmax(), (stop - start) * (middle - first)
+        keys, taken = places[axis, start:stop], share // (last - first)
+        limit, below = _ranked(keys, taken - 1, spare)
+        ties, left, right, beyond = taken - below, start, 0, np.inf
+        for j in range(start, stop):
+            # Written to both sides, since a branch would mostly be mispredicted.
+            east, north, point, key = places[0, j], places[1, j], members[j], places[axis, j]
+            places[0, left], places[1, left], members[left] = east, north, point
+            spare[0, right], spare[1, right], spare[2, right] = east, north, point
+            ours = (key < limit) | ((key == limit) & (ties > 0))
+            left, right, ties = left + ours, right + 1 - ours, ties - (key == limit)
+        for j in range(right):
+            places[0, left + j], places[1, left + j] = spare[0, j], spare[1, j]
+            members[left + j], beyond = np.int64(spare[2, j]), min(beyond, spare[axis, j])
+        lows[middle], highs[middle], starts[middle] = lows[first], highs[first], left
+        highs[first, axis] = lows[middle, axis] = (limit + beyond) / 2
+        pending.extend([(first, middle), (middle, last)])
+    return lows, highs, members, starts
+
+
+@compiled(nogil=True)
+def _ranked(keys: Array, rank: int, spare: Array) -> tuple[float, int]:
+    """The key that has this place in their order, and how many are smaller."""
+    below, turn = 0, 0
+    while True:
+        pivot, smaller, greater = keys[(turn := turn + 1) * 2654435761 % keys.size], 0, 0
+        lower, upper = spare[0], spare[1]
+        for key in keys:
+            lower[smaller] = upper[greater] = key
+            smaller, greater = smaller + (key < pivot), greater + (key > pivot)
+        if rank < below + smaller:
+            keys = lower[:smaller]
+        elif rank < below + keys.size - greater:
+            return pivot, below + smaller
+        else:
+            keys, below = upper[:greater], below + keys.size - greater
 
 
 @compiled(nogil=True)

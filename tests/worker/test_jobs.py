@@ -11,6 +11,7 @@ from webapp.jobs.models import Job
 from webapp.runs import lifecycle, sweeps
 from webapp.runs.downloads import result_as_dataset
 from webapp.runs.setups import Setup
+from webapp.storage import blobs
 from webapp.storage.models import Chunk
 from worker.attempt import Attempt
 from worker.handlers import execute
@@ -102,6 +103,64 @@ def test_rounds_follow_one_another_and_a_lost_part_alone_is_done_again(setup):
     assert {"Round 1: 0 of 3 parts done", "Round 3: 2 of 3 parts done"} <= stages
     np.testing.assert_allclose(gravity(run), small_grid().channels["gravity"] + 6)
     assert (run.job.inputs, run.job.kept, run.job.parts.count()) == (None, None, 0)
+
+
+def between_parts(monkeypatch, act):
+    """Calls `act` with the round and the position of each part, once that is queued."""
+    commit = Attempt.commit
+
+    def then_act(attempt, write):
+        before = set(attempt.job.parts.values_list("pk", flat=True))
+        commit(attempt, write)
+        for part in attempt.job.parts.exclude(pk__in=before):
+            act(part.round, part.position)
+
+    monkeypatch.setattr(Attempt, "commit", then_act)
+
+
+def test_parts_are_solved_while_the_rest_are_still_being_cut(finished, monkeypatch):
+    taken = []
+
+    def solve_at_once(*place):
+        claim = claim_next("other", 1)
+        execute(Attempt(claim))
+        blobs.discard_unowned()
+        taken.append((*place, claim.job.kind, claim.job.parent.status))
+
+    between_parts(monkeypatch, solve_at_once)
+    run = finished("probe", number=2, parts=3, rounds=2)
+    assert taken == [(n, position, "part", "running") for n in (1, 2) for position in range(3)]
+    np.testing.assert_allclose(gravity(run), small_grid().channels["gravity"] + 4)
+
+
+@pytest.mark.parametrize("place", [(1, 0), (1, 2), (2, 1)])
+@pytest.mark.parametrize("solved", [False, True])
+def test_a_worker_that_is_lost_while_it_cuts_a_round_costs_no_earlier_one(
+    finished, monkeypatch, place, solved
+):
+    cut = []
+
+    def lose_once(*here):
+        cut.append(here)
+        if here == place and cut.count(place) == 1:
+            while solved and (claim := claim_next("other", 1)):
+                execute(Attempt(claim))
+            hand_back(Job.objects.get(kind="run").worker)
+
+    between_parts(monkeypatch, lose_once)
+    run = finished("probe", number=2, parts=3, rounds=2)
+    np.testing.assert_allclose(gravity(run), small_grid().channels["gravity"] + 4)
+    assert len(cut) == 6 + place[1] + 1
+
+
+def test_parts_that_an_earlier_release_queued_are_finished(setup, work):
+    run, _ = lifecycle.start_run(setup, None, "probe", {"number": 2, "parts": 3, "rounds": 2})
+    execute(Attempt(claim_next("test", 1)))
+    Job.objects.update(round=0)
+    Job.objects.filter(kind="part").update(kept=None)
+    work()
+    run.refresh_from_db()
+    np.testing.assert_allclose(gravity(run), small_grid().channels["gravity"] + 4)
 
 
 def test_a_run_to_another_height_takes_the_stored_fit_and_other_settings_do_not(setup, work):

@@ -1,6 +1,6 @@
 """The workers' side of the queue: taking a job, holding it, and taking over from the dead."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import timedelta
@@ -65,36 +65,28 @@ class Claim:
         with self._confirmed():
             queue.requeue(self.job, stage="The database was away; starting again")
 
-    def split(
-        self, shared: Blob, parts: Sequence[Blob], kept: Blob | None = None, label: str = ""
-    ) -> None:
-        """Hand a round of the work to a job for each part, in place of any round before.
+    def add_part(self, position: int, shared: Blob, own: Blob) -> None:
+        """Queue a part of the next round, which other workers may solve while the rest are cut."""
+        job = self.job
+        with self._confirmed():
+            # An attempt that died may have left some.
+            job.parts.filter(round__gt=job.round, position__gte=position).delete()
+            common = {"team_id": job.team_id, "priority": job.priority, "round": job.round + 1}
+            queue.add_all(
+                [Job(kind="part", parent=job, position=position, inputs=own, kept=shared, **common)]
+            )
+
+    def split(self, shared: Blob, count: int, kept: Blob | None = None, label: str = "") -> None:
+        """Make the `count` parts that were added the present round, in place of any round before.
 
         This job is queued again after the last of them.
         """
         job = self.job
         with self._confirmed():
-            job.parts.all().delete()
-            queue.set_status(
-                job,
-                Job.Status.SPLIT,
-                inputs=shared,
-                kept=kept,
-                label=label,
-                stage=queue.parts_done(label, 0, len(parts)),
-                fraction=0,
-                crashes=0,
-                heartbeat_at=Now(),
-            )
-            if not parts:
-                queue.requeue(job)
-            common = {"team_id": job.team_id, "priority": job.priority, "parent": job}
-            queue.add_all(
-                [
-                    Job(kind="part", position=n, inputs=part, **common)
-                    for n, part in enumerate(parts)
-                ]
-            )
+            job.parts.exclude(round=job.round + 1, position__lt=count).delete()
+            changes = {"inputs": shared, "kept": kept, "label": label, "round": job.round + 1}
+            queue.set_status(job, Job.Status.SPLIT, crashes=0, heartbeat_at=Now(), **changes)
+            queue.count_parts(job)
 
     def book_memory(self, needed: int) -> Callable[[], int]:
         """Record the need. The returned function tells what earlier bookings still hold."""

@@ -20,9 +20,11 @@ class Job(models.Model):
         begun_at, started_at: The starts of its first and of its latest attempt or stage.
         residuals: Pairs of iteration and residual, for the live curve.
         parent, position: For a part of a split run, the whole and its place in it.
+        round: Of a whole, the last round that was cut to its end. Parts of the next may exist.
         inputs, outputs: Arrays that pass between the stages of a split run. The inputs of the
             whole are those that all its parts share.
         kept, label: For the present round of a split run, what only its merge needs, and its name.
+            A part keeps what it shares with the others.
     """
 
     class Status(models.TextChoices):
@@ -58,6 +60,7 @@ class Job(models.Model):
     residuals = models.JSONField(default=list)
 
     parent = models.ForeignKey("self", models.CASCADE, null=True, related_name="parts")
+    round = models.PositiveIntegerField(default=0, db_default=0)
     position = models.PositiveIntegerField(default=0)
     inputs = models.ForeignKey(Blob, models.PROTECT, null=True, related_name="+")
     outputs = models.ForeignKey(Blob, models.PROTECT, null=True, related_name="+")

@@ -90,25 +90,28 @@ def discard_unowned() -> None:
 
 def end(job: Job, status: Job.Status, reason: str = "") -> None:
     """Give an active job its final status. The caller holds the queue `exclusively`."""
-    cleared: dict[str, Any] = {"inputs": None, "kept": None, "residuals": []}
+    cleared: dict[str, Any] = {"inputs": None, "residuals": []}
+    # Until its round is whole, the parts alone own the arrays that they share.
+    cleared |= {} if job.parent_id else {"kept": None}
     set_status(job, status, reason=storable(reason), finished_at=Now(), **cleared)
     job.parts.all().delete()
-    if (whole := job.parent) is None:
+    if (whole := Job.objects.filter(pk=job.parent_id).first()) is None:
         return
     if status != Job.Status.SUCCEEDED:
         end(whole, status, reason)
-        return
+    elif whole.status == Job.Status.SPLIT:
+        count_parts(whole)
+
+
+def count_parts(whole: Job) -> None:
+    """Show how many are done, or after the last queue the whole. The caller holds the queue."""
     states = list(whole.parts.values_list("status", flat=True))
     done = states.count(Job.Status.SUCCEEDED)
     if done == len(states):
         requeue(whole, stage="Joining the parts")
     else:
-        stage = parts_done(whole.label, done, len(states))
+        stage = f"{whole.label or 'Solving'}: {done} of {len(states)} parts done"
         Job.objects.filter(pk=whole.pk).update(stage=stage, fraction=done / len(states))
-
-
-def parts_done(label: str, done: int, total: int) -> str:
-    return f"{label or 'Solving'}: {done} of {total} parts done"
 
 
 def requeue(job: Job, **changes: Any) -> None:

@@ -30,6 +30,13 @@ _CHUNKS_A_QUERY = 8
 _CACHE_BYTES = 400_000_000
 _COPY = "COPY storage_chunk (blob_id, member, position, data) FROM STDIN (FORMAT binary)"
 _COPY_HEADER, _COPY_TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
+_COPY_OUT = (
+    "COPY (SELECT data FROM storage_chunk WHERE blob_id = %s AND member = %s AND position >= %s"
+    f" ORDER BY position LIMIT {_CHUNKS_A_QUERY}) TO STDOUT (FORMAT binary)"
+)
+# The count of a row's fields, and the length of the first.
+_ROW = struct.Struct("!hi")
+_ZLIB_HEADER, _LAST_BLOCK, _TRIAL_BYTES = b"\x78\x01", b"\x03\x00", 8192
 
 # A member's entry in the manifest.
 Entry = dict[str, Any]
@@ -57,10 +64,11 @@ class Writer:
         # A result and its layers often share their positions, which are then stored once.
         if (digest, dtype) not in self._arrays:
             step = _CHUNK_BYTES - _CHUNK_BYTES % array.itemsize
-            self._arrays[digest, dtype] = self._add(
+            pieces = (
                 raw[start : start + step].reshape(-1, array.itemsize).T.tobytes()
                 for start in range(0, raw.size, step)
             )
+            self._arrays[digest, dtype] = self._add(pieces, array.itemsize)
         entry = {"member": self._arrays[digest, dtype], "bytes": raw.size, "sha256": digest}
         return {**entry, "dtype": dtype, "shape": array.shape}
 
@@ -84,10 +92,10 @@ class Writer:
                 cursor.copy_expert(_COPY, rows, _CHUNK_BYTES)
         self._pending = []
 
-    def _add(self, pieces: Iterable[bytes]) -> int:
+    def _add(self, pieces: Iterable[bytes], planes: int = 1) -> int:
         member, self._members = self._members, self._members + 1
         for position, piece in enumerate(pieces):
-            data = zlib.compress(piece, self._level)
+            data = _compressed(piece, planes, self._level)
             # The count of the fields, and then each after its length.
             fields = (4, 16, self._blob.pk.bytes, 4, member, 4, position, len(data))
             self._pending.append(struct.pack("!hi16s5i", *fields) + data)
@@ -150,11 +158,9 @@ def unowned(rows: QuerySet[Any], *, apart_from: type[Model]) -> QuerySet[Any]:
 
 
 def _read(blob: Blob, entry: Entry, item_size: int = 1) -> Iterator[bytes]:
-    chunks = blob.chunks.filter(member=entry["member"]).order_by("position")
     digest, length, position = hashlib.sha256(), 0, 0
     while length < entry["bytes"]:
-        batch = chunks.filter(position__gte=position).values_list("data", flat=True)
-        batch, position = batch[:_CHUNKS_A_QUERY], position + _CHUNKS_A_QUERY
+        batch, position = _chunks(blob, entry["member"], position), position + _CHUNKS_A_QUERY
         if not batch:
             raise _damaged(blob)
         for data in batch:
@@ -169,6 +175,32 @@ def _read(blob: Blob, entry: Entry, item_size: int = 1) -> Iterator[bytes]:
             if length >= entry["bytes"] and digest.hexdigest() != entry["sha256"]:
                 raise _damaged(blob)
             yield piece
+
+
+def _chunks(blob: Blob, member: int, position: int) -> list[memoryview]:
+    """The next few, by a binary COPY."""
+    rows, chunks = io.BytesIO(), []
+    with connection.cursor() as cursor, connection.wrap_database_errors:
+        cursor.copy_expert(cursor.mogrify(_COPY_OUT, [blob.pk, member, position]).decode(), rows)
+    rest = rows.getbuffer()[len(_COPY_HEADER) : -len(_COPY_TRAILER)]
+    while rest:
+        end = _ROW.size + _ROW.unpack_from(rest)[1]
+        chunks.append(rest[_ROW.size : end])
+        rest = rest[end:]
+    return chunks
+
+
+def _compressed(piece: bytes, planes: int, level: int) -> bytes:
+    """A zlib stream. The last digits of measured numbers are noise, and are not searched."""
+    if not level or planes == 1 or len(piece) < planes * _TRIAL_BYTES:
+        return zlib.compress(piece, level)
+    stream, size = [_ZLIB_HEADER], len(piece) // planes
+    for plane in (memoryview(piece)[start : start + size] for start in range(0, len(piece), size)):
+        trial = plane[:_TRIAL_BYTES]
+        packs = len(zlib.compress(trial, level)) < len(trial)
+        blocks = zlib.compressobj(level * packs, wbits=-zlib.MAX_WBITS)
+        stream += [blocks.compress(plane), blocks.flush(zlib.Z_SYNC_FLUSH)]
+    return b"".join([*stream, _LAST_BLOCK, zlib.adler32(piece).to_bytes(4)])
 
 
 def _damaged(blob: Blob) -> StorageError:

@@ -14,7 +14,8 @@ from solvers.estimation.fit import Model
 from solvers.model.averaging import Averaging, average
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
-from solvers.model.tiles import Neighbourhood, SurveyMap
+from solvers.model.tile_runs import Neighbourhoods
+from solvers.model.tiles import SurveyMap
 
 # A middling survey can afford a wider halo. A small one gets the widest where its spectrum has a
 # cut-off, whose covariance reaches far.
@@ -41,7 +42,7 @@ class Analysis:
     cells: Averaging
     outliers: Array
     survey_map: SurveyMap
-    neighbourhoods: list[Neighbourhood]
+    neighbourhoods: Neighbourhoods
     model: Model
     covariance: Covariance
     wide: Array
@@ -61,8 +62,15 @@ class Analysis:
         return np.bincount(self.data.series, factors) / np.bincount(self.data.series)
 
 
+@dataclass(frozen=True, eq=False)
+class _Spacings:
+    metres: Array
+
+
 def analyse(values: Observations, choices: Choices, journal: Journal) -> Analysis:
     data, survey_map, name = values, SurveyMap(values.ground), step_name(values, choices)
+    known = journal.step(f"{name}-spacings", _Spacings, lambda: _Spacings(values.spacings))
+    data = data.with_spacings(known.metres)
     learnt = learn(data, survey_map, choices, journal, name)
     outliers = learnt.screening.outlier_variance > 0
     if learnt.cells.size:
@@ -72,7 +80,7 @@ def analyse(values: Observations, choices: Choices, journal: Journal) -> Analysi
         learnt = learn(data, survey_map, choices, journal, name, crowded=learnt)
         outliers |= worst_members(values, cells, learnt.screening.outlier_variance > 0)
     else:
-        cells = Averaging.of_each_alone(values)
+        cells = Averaging.of_each_alone(data)
     data, settled = learnt.screening.applied_to(data), learnt.settled
     cut_off = settled.fit.cut_off
     halo = _CUT_OFF_HALO if np.isfinite(cut_off) and data.size < _SMALL else _WIDE_HALO
@@ -87,7 +95,7 @@ def analyse(values: Observations, choices: Choices, journal: Journal) -> Analysi
         cells=cells,
         outliers=outliers,
         survey_map=survey_map,
-        neighbourhoods=neighbourhoods(data, survey_map, halo, journal.progress),
+        neighbourhoods=neighbourhoods(data, survey_map, halo),
         model=model,
         covariance=tabulated(model, data, survey_map),
         wide=learnt.wide,

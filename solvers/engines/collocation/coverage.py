@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.spatial import ConvexHull, QhullError
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array, Dataset
 from solvers.core.geometry import covers_area, quick_tree, surface_points, typical_spacing
 from solvers.model.observations import Observations
@@ -41,7 +42,13 @@ def _distance_inside(points: Array, places: Array) -> Array:
         return np.full(len(places), -np.inf)
     # A curved outline has hundreds of sides; one for each degree of direction will do.
     directions = np.rint(np.degrees(np.arctan2(sides[:, 1], sides[:, 0])))
-    inset = np.full(len(places), np.inf)
-    for side in sides[np.unique(directions, return_index=True)[1]]:
-        np.minimum(inset, -(places @ side[:2] + side[2]), out=inset)
+    return _least_inset(sides[np.unique(directions, return_index=True)[1]], *places.T.copy())
+
+
+@compiled(nogil=True)
+def _least_inset(sides: Array, east: Array, north: Array) -> Array:
+    inset = np.full(east.size, np.inf)
+    for a, b, offset in sides:
+        for j in range(east.size):
+            inset[j] = min(inset[j], -(a * east[j] + b * north[j] + offset))
     return inset

@@ -61,18 +61,26 @@ class _Placed:
     follows_terrain: bool
 
     @classmethod
-    def of(cls, dataset: Dataset, data: Observations, target: Dataset, settings: Settings) -> Self:
+    def of(
+        cls,
+        dataset: Dataset,
+        data: Observations,
+        target: Dataset,
+        settings: Settings,
+        may_rise: bool,
+    ) -> Self:
+        """`may_rise` says that gravity's rise with the terrain can be modelled."""
         spacing = spacing_of(dataset if dataset.shape else dataset.select(dataset.observed))
         if not (wanted := covered(data, target, spacing, regular=dataset.layout != "points")).size:
             raise InputError("No target position lies within the data. Check their coordinates.")
-        if (on_ground := settings.on_ground) is None:
+        if (on_ground := may_rise and settings.on_ground) is None:
             ground, height = surface_points(target)[wanted], flat_heights(target)[wanted]
             on_ground = lie_on_ground(data, ground, height)
         return cls(
             spacing=spacing,
             wanted=wanted,
             on_ground=on_ground,
-            follows_terrain=follows_terrain(data),
+            follows_terrain=may_rise and follows_terrain(data),
         )
 
 
@@ -113,20 +121,21 @@ class Fitted:
         }
         trend = Trend.of(dataset, reference, may_tilt=alone)
         original, rows = observe(trend.removed_from(dataset), dataset.field_channels, functionals)
+        only_gravity = quantities == ("gravity",) and reference in dataset.channels
         placed = journal.step(
-            "placed", _Placed, partial(_Placed.of, dataset, original, target, settings)
+            "placed",
+            _Placed,
+            partial(_Placed.of, dataset, original, target, settings, only_gravity),
         )
         if dataset.cell_means and dataset.shape and target.requested:
             original = with_cell_support(original, dataset, rows)
-        only_gravity = quantities == ("gravity",) and reference in dataset.channels
-        on_ground = placed.on_ground and only_gravity
         choices = Choices(
             lowest=float(flat_heights(target)[placed.wanted].min()),
             noise=tuv_noise(dict(settings.noise)) if diagonal.rows.any() else settings.noise,
             signal=settings.signal,
             local=not settings.signal,
             robust=settings.robust,
-            relief=on_ground or (only_gravity and not settings.signal and placed.follows_terrain),
+            relief=placed.on_ground or (placed.follows_terrain and not settings.signal),
             trend_terms=trend.terms,
         )
         with one_blas_thread():
@@ -146,7 +155,7 @@ class Fitted:
             rows=rows,
             spacing=placed.spacing,
             wanted=placed.wanted,
-            on_ground=on_ground,
+            on_ground=placed.on_ground,
             thinned=thinned,
             analysis=analysis,
             check=check,

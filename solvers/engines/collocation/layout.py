@@ -1,14 +1,15 @@
 """Dealing the targets out among the tiles, and blending what the tiles predict."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
 from solvers.core.dataset import Array, Dataset
-from solvers.core.geometry import quick_tree, surface_points
+from solvers.core.geometry import surface_points
 from solvers.core.progress import ProgressCallback
-from solvers.core.stages import Bundle
+from solvers.core.stages import Bundle, Plan
 from solvers.engines.collocation.far_zone import FarZone, far_zone, reaches_far
 from solvers.engines.collocation.fitted import Fitted, Levelled
 from solvers.engines.collocation.prediction import PREDICTION, Part, Task, variance_weights
@@ -17,8 +18,8 @@ from solvers.engines.collocation.tiling import extent_of
 from solvers.estimation.resolution import finest_seen
 from solvers.model.functionals import NAMES
 from solvers.model.observations import flat_heights
-from solvers.model.tile_runs import Lists, TileRun, runs_of
-from solvers.model.tiles import owners
+from solvers.model.tile_runs import Lists, TileRun
+from solvers.model.tiles import within_reach
 from solvers.operators.line_means import group_mean
 
 
@@ -76,7 +77,8 @@ class Layout:
             f(target)[fitted.wanted] for f in (surface_points, flat_heights)
         )
         self.known = known = _covariances(fitted, self.height)
-        self._runs = runs_of(len(analysis.neighbourhoods))
+        self._runs = len(analysis.neighbourhoods.runs)
+        self._heights_of_data = data.height_range
         codes = np.array([NAMES.index(name) for name in fitted.quantities])
         lowest_order = min(layout.functional(series).order for series in layout.series)
         relative = np.array([lowest_order == 2 > layout.functionals[code].order for code in codes])
@@ -115,44 +117,46 @@ class Layout:
         )
 
     def solved(self, progress: ProgressCallback) -> list[Bundle]:
-        return list(PREDICTION.solved(self.task, self.parts(), len(self._runs), progress))
+        return list(PREDICTION.solved(self.task, self._part, self._runs, progress))
 
-    def parts(self) -> Iterator[Part]:
+    def plan(self, kept: Bundle) -> Plan:
+        return PREDICTION.plan(self.task, self._part, self._runs, kept)
+
+    def _part(self, number: int) -> Part:
         analysis, data = self._fitted.analysis, self._data
-        survey_map = analysis.survey_map
-        places = np.clip(survey_map.project(self._ground), survey_map.low, survey_map.high)
-        tree = quick_tree(places)
-        owner = owners(analysis.neighbourhoods)[analysis.cells.groups]
-        owned = np.split(np.argsort(owner, kind="stable"), np.bincount(owner).cumsum()[:-1])
-        # The fit holds between the heights of the means, from which the originals may stray.
-        means = self._fitted.thinned.averaging.means
-        means = replace(means, height=np.clip(means.height, *data.height_range))
-        for numbers in self._runs:
-            tiles, targets, weights = [analysis.neighbourhoods[n] for n in numbers], [], []
-            for tile, _ in tiles:
-                near = np.array(tree.query_ball_point(tile.middle, tile.reach, p=np.inf), dtype=int)
-                weight = tile.weights(places[near])
-                targets.append(near[weight > 0])
-                weights.append(weight[weight > 0])
-            lists, stations = (
-                [np.r_[t.members, around] for t, around in tiles],
-                [
-                    owned[n] if self.task.averaged else t.members
-                    for n, (t, _) in zip(numbers, tiles, strict=True)
-                ],
-            )
-            run, aims, theirs = TileRun.of(data, lists), Lists.of(targets), Lists.of(stations)
-            yield Part(
-                run=run,
-                error_samples=self._levelled.error_samples[run.rows],
-                factors=np.array([data.factors_in(t.members) for t, _ in tiles]),
-                targets=aims,
-                target_ground=self._ground[aims.joined],
-                target_height=self.height[aims.joined],
-                target_weight=np.concatenate(weights),
-                stations=theirs,
-                station_data=means.detached(theirs.joined[: None if self.task.averaged else 0]),
-            )
+        tiles, around = analysis.neighbourhoods.of_run(number)
+        stations, means = [tile.members for tile in tiles], self._fitted.thinned.averaging.means
+        run = TileRun.of(data, [np.append(*each) for each in zip(stations, around, strict=True)])
+        if self.task.averaged:
+            stations = [self._stations[each] for each in analysis.neighbourhoods.runs[number]]
+        aims, theirs = within_reach(tiles, self._places), Lists.of(stations)
+        means = means.detached(theirs.joined[: None if self.task.averaged else 0])
+        targets = Lists.of([points for points, _ in aims])
+        return Part(
+            run=run,
+            error_samples=self._levelled.error_samples[run.rows],
+            factors=np.array([data.factors_in(tile.members) for tile in tiles]),
+            targets=targets,
+            target_ground=self._ground.take(targets.joined, axis=0),
+            target_height=self.height[targets.joined],
+            target_weight=np.concatenate([weights for _, weights in aims]),
+            stations=theirs,
+            # The fit holds between the heights of the means, from which the originals may stray.
+            station_data=replace(means, height=np.clip(means.height, *self._heights_of_data)),
+        )
+
+    @cached_property
+    def _places(self) -> Array:
+        """Of the targets, as rows of east and north."""
+        survey_map = self._fitted.analysis.survey_map
+        return np.clip(survey_map.project(self._ground), survey_map.low, survey_map.high).T.copy()
+
+    @cached_property
+    def _stations(self) -> Lists:
+        """Those whose means lie in each tile."""
+        analysis = self._fitted.analysis
+        owner = analysis.neighbourhoods.owners[analysis.cells.groups]
+        return Lists(np.argsort(owner, kind="stable"), np.append(0, np.bincount(owner).cumsum()))
 
 
 def _covariances(fitted: Fitted, heights: Array) -> Covariances:

@@ -26,6 +26,7 @@ from solvers.model.tiles import SurveyMap
 
 # Averaging costs a second estimation, so it has to leave at most this share of the points.
 _WORTH_AVERAGING = 0.35
+_BLOCKS, _BLOCK = 40, 1000
 # So many values show the errors of the lines.
 _AMPLE = 16_000
 
@@ -123,11 +124,21 @@ def _screened(
 
 
 def _cells(data: Observations, survey_map: SurveyMap, model: Model) -> tuple[Array, Array]:
-    if data.size > ONE_TILE:
+    if data.size > ONE_TILE and _may_be_crowded(data, survey_map, model):
         cells, weights = widest_cells(data, survey_map.places, model.signal, model.noise)
         if ONE_TILE / 8 < cells.max() + 1 < _WORTH_AVERAGING * data.size:
             return cells, weights
     return np.zeros(0), np.zeros(0)
+
+
+def _may_be_crowded(data: Observations, survey_map: SurveyMap, model: Model) -> bool:
+    """A few compact blocks spare a large survey the trial, unless they shrink by a quarter."""
+    if data.size < 4 * _BLOCKS * _BLOCK:
+        return True
+    starts = np.linspace(0, data.size - _BLOCK, _BLOCKS).astype(int)
+    rows = survey_map.tree.indices[np.add.outer(starts, np.arange(_BLOCK))].ravel()
+    cells = widest_cells(data.take(rows), survey_map.places[rows], model.signal, model.noise)[0]
+    return bool(cells.max() < 0.75 * rows.size)
 
 
 def _line_evidence(
@@ -146,7 +157,7 @@ def _line_evidence(
         survey_map = SurveyMap(data.ground)
     return LineEvidence(
         data,
-        neighbourhoods(data, survey_map, 0, progress),
+        neighbourhoods(data, survey_map, 0),
         tabulated(model, data, survey_map),
         model.noise,
         wide,

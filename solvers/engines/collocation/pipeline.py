@@ -87,7 +87,7 @@ def _next_round(dataset: Dataset, target: Dataset, settings: Settings, journal: 
         layout, kept = _laid_out(dataset, target, settings, journal)
     except RoundNeeded as needed:
         return needed.plan
-    return PREDICTION.plan(layout.task, layout.parts(), kept)
+    return layout.plan(kept)
 
 
 def _laid_out(

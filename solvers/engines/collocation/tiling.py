@@ -1,19 +1,15 @@
 """How large the tiles of a survey are, and how far its tables of covariances must reach."""
 
-from itertools import chain
-
 import numpy as np
 
-from solvers.core.progress import Progress, ProgressCallback
-from solvers.core.threads import map_threads
 from solvers.estimation.fit import Model
 from solvers.estimation.patches import crowding
 from solvers.linalg.cholesky import SINGLE_ROUNDING, UNNOTICED
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
 from solvers.model.table import Extent
-from solvers.model.tile_runs import runs_of
-from solvers.model.tiles import Neighbourhood, SurveyMap
+from solvers.model.tile_runs import Neighbourhoods
+from solvers.model.tiles import SurveyMap
 
 ONE_TILE = 1600
 # The points of a tile and of its halo. Lines of one quantity need more, to reach across.
@@ -27,12 +23,10 @@ _HIDES_ROUNDING = SINGLE_ROUNDING * np.sqrt(sum(_TILE)) / UNNOTICED
 _SAMPLE = 50_000
 
 
-def neighbourhoods(
-    data: Observations, survey_map: SurveyMap, least_halo: int, progress: ProgressCallback
-) -> list[Neighbourhood]:
+def neighbourhoods(data: Observations, survey_map: SurveyMap, least_halo: int) -> Neighbourhoods:
     scale = crowding(data)
     if data.size <= ONE_TILE * scale and (data.local_variance == 1).all():
-        return [(survey_map.tiles(data.size)[0], np.zeros(0, dtype=int))]
+        return Neighbourhoods(survey_map, data.size, 0, ())
     size, halo = _LINE_TILE if np.mean(data.line >= 0) > 0.5 and scale == 1 else _TILE
     halo = max(halo, least_halo)
     share = scale
@@ -42,14 +36,7 @@ def neighbourhoods(
         lowest_order = min(data.layout.functional(series).order for series in data.layout.series)
         share = (lowest_order < 2) / np.sqrt(data.weights.shape[1])
     rings = [int(share * ring) for ring in (_WIDE_RINGS if least_halo else _RINGS) if share]
-    tiles = survey_map.tiles(int(scale * size))
-    runs = [[tiles[number] for number in run] for run in runs_of(len(tiles))]
-    around = map_threads(
-        lambda run: survey_map.surroundings(run, int(scale * halo), rings),
-        runs,
-        lambda done: progress(Progress("Laying out tiles", done / len(runs))),
-    )
-    return list(zip(tiles, chain.from_iterable(around), strict=True))
+    return Neighbourhoods(survey_map, int(scale * size), int(scale * halo), rings)
 
 
 def extent_of(data: Observations, survey_map: SurveyMap, model: Model) -> Extent:

@@ -20,7 +20,7 @@ from solvers.model.sites import Sites
 from solvers.model.sources import Sources
 from solvers.model.spectrum import Spectrum, ladder, point_mass_layer
 from solvers.model.table import Extent
-from solvers.model.tiles import SurveyMap
+from solvers.model.tiles import SurveyMap, within_reach
 from solvers.synthetic.point_masses import PointMasses
 
 FUNCTIONALS = Functionals(
@@ -302,3 +302,19 @@ def test_tiles_share_out_the_points_and_their_weights_leave_no_gap(seed):
     assert max(tile.members.size for tile in tiles) == 100
     places = random.uniform(survey_map.low, survey_map.high, (500, 2))
     assert sum(tile.weights(places) for tile in tiles).min() >= 0.25
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_tiles_hold_their_points_and_reach_every_place_that_they_weigh(seed):
+    random = np.random.default_rng(seed)
+    ground = np.round(random.normal(size=(random.integers(1, 900), 2)) * [seed % 3, 4])
+    survey_map, size = SurveyMap(ground), random.integers(1, 60)
+    tiles = survey_map.tiles(size)
+    counts = [tile.members.size for tile in tiles]
+    assert (sum(counts), len(tiles)) == (len(ground), -(-len(ground) // size))
+    assert max(counts) - min(counts) <= 1
+    places = random.uniform(survey_map.low, survey_map.high, (300, 2))
+    for tile, (near, weights) in zip(tiles, within_reach(tiles, places.T.copy()), strict=True):
+        own = survey_map.places[tile.members]
+        assert ((own >= tile.low) & (own <= tile.high)).all()
+        np.testing.assert_array_equal(np.bincount(near, weights, 300), tile.weights(places))

@@ -88,6 +88,17 @@ def test_large_arrays_and_files_span_compressed_chunks():
     assert b"".join(blobs.read_file(blob)) == smooth.tobytes()
 
 
+@pytest.mark.parametrize("size", [8191, 8192, 140_001])
+@pytest.mark.parametrize("dtype", ["f8", "f4", "i2"])
+def test_noisy_digits_beside_steady_ones_are_plain_zlib_streams_and_shrink(size, dtype):
+    noisy = np.random.default_rng(0).normal(1000, 3, size).astype(dtype)
+    blob = codecs.save_arrays({"a": noisy})
+    chunks = [bytes(chunk.data) for chunk in blob.chunks.order_by("position")]
+    planes = [np.frombuffer(zlib.decompress(c), "u1").reshape(noisy.itemsize, -1) for c in chunks]
+    assert np.hstack(planes).T.tobytes() == noisy.tobytes()
+    assert sum(map(len, chunks)) < 0.8 * noisy.nbytes
+
+
 def test_one_channel_is_read_without_the_others():
     blob = codecs.save_dataset(flight())
     blob.chunks.filter(member=blobs.content(blob)["channels"]["speed"]["member"]).delete()

@@ -1,6 +1,7 @@
 """A run in rounds on workers, and a run from an earlier one's fit, answer as a plain run does."""
 
 import io
+import pickle
 
 import numpy as np
 import pytest
@@ -58,6 +59,13 @@ def small_parts(monkeypatch):
 def stations():
     case = draw_case("stations", "buried layer", seed=1, side=43)
     return case.data, case.truth, solve(case.data, at=case.truth)
+
+
+def test_the_parts_of_a_plan_serve_as_a_list(stations, small_parts):
+    parts = Problem(stations[0], method="auto", at=stations[1]).plan(None).parts
+    listed = pickle.loads(pickle.dumps(parts))
+    assert len(listed) == len(parts) > 2
+    np.testing.assert_equal([parts[-1], *parts[:2]], [listed[-1], *listed[:2]])
 
 
 def test_a_small_run_stays_whole(stations):

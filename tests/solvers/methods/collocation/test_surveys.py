@@ -124,7 +124,10 @@ def test_one_point_mass_without_noise_is_continued_almost_exactly(depth):
     assert not result.warning_codes
 
 
-def test_compact_bodies_outlast_the_averaging_of_crowded_stations():
+@pytest.mark.parametrize("blocks", [40, 2])
+def test_compact_bodies_outlast_the_averaging_of_crowded_stations(monkeypatch, blocks):
+    monkeypatch.setattr("solvers.engines.collocation.learning._BLOCKS", blocks)
+    monkeypatch.setattr("solvers.engines.collocation.learning._BLOCK", 500)
     bodies = PointMasses(
         east=np.array([4e3, 8.3e3, 6.1e3, -9e3]),
         north=np.array([7.7e3, 4.1e3, 9e3, 9e3]),
