@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import cache, partial
+from itertools import product
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -80,6 +81,23 @@ def between(kernels: Sequence[Kernel], first: Sites, second: Sites) -> Array:
     if _share_places(first, second):
         return _from_places(kernels, first, second, lower=False)
     return _between(kernels, first, second, _terms_for(first, second))
+
+
+def applied(kernels: Sequence[Kernel], first: Sites, second: Sites, weights: Array) -> Array:
+    """That matrix of the first function, times a weight for each second site."""
+    if not _share_places(first, second):
+        return between(kernels, first, second)[0] @ weights
+    found = np.zeros(first.size)
+    for one, other in product(first.groups, second.groups):
+        at_places = np.zeros((other.places.size, len(other.functionals)))
+        np.add.at(at_places, (other.place, other.kind), weights[other.rows])
+        terms, factors = _basis(tuple(one.functionals), tuple(other.functionals))
+        for term, of_kinds in zip(terms, factors, strict=True):
+            # The first supports are summed over last, when each node has only a few numbers left.
+            basis = _of_term(kernels, term, one.places.nodes(slice(None)), other.places)[0]
+            sums = one.places.summed(basis @ (at_places @ of_kinds.T))
+            found[one.rows] += sums[one.place, one.kind]
+    return found
 
 
 def among(kernels: Sequence[Kernel], sites: Sites) -> Array:

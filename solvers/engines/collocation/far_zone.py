@@ -50,8 +50,21 @@ class FarZone:
         )
         return np.concatenate(found)[np.argsort(order)]
 
-    def at_targets(self, ground: Array, height: Array, quantity: int, *, relative: bool) -> Array:
-        """Rows of values and error variances; if `relative`, of the difference from their mean."""
+    def at_targets(self, ground: Array, height: Array, quantities: Array) -> Array:
+        """A row of values for each quantity."""
+        system, count = self.system, quantities.size
+
+        def values(rows: Array) -> Array:
+            each, kind = np.tile(rows, count), np.repeat(quantities, rows.size)
+            functionals = system.data.layout.functionals
+            sites = Sites.about(system.centre, ground[each], height[each], kind, functionals)
+            return system.mean(sites).reshape(count, -1)
+
+        batches = min(1 + count * height.size // system.batch, height.size)
+        return np.hstack(map_threads(values, np.array_split(np.arange(height.size), batches)))
+
+    def variance(self, ground: Array, height: Array, quantity: int, *, relative: bool) -> Array:
+        """That of their errors; if `relative`, of the difference from their mean."""
         system = self.system
 
         def sites(rows: Array) -> Sites:
@@ -61,8 +74,6 @@ class FarZone:
         def sample(count: int) -> Array:
             return np.sort(np.random.default_rng(0).permutation(height.size)[:count])
 
-        batches = np.array_split(np.arange(height.size), 1 + height.size // system.batch)
-        values = np.concatenate(map_threads(lambda rows: system.mean(sites(rows)), batches))
         datum = None
         if relative:
             rows = sample(_DATUM)
@@ -78,7 +89,7 @@ class FarZone:
         places = np.c_[ground, height]
         distance, near = KDTree(places[rows]).query(places, range(1, min(6, rows.size) + 1))
         weights = (distance + 1e-6) ** -2
-        return np.array([values, (weights * variance[near]).sum(axis=1) / weights.sum(axis=1)])
+        return (weights * variance[near]).sum(axis=1) / weights.sum(axis=1)
 
 
 def reaches_far(layout: Layout, quantity: int) -> bool:

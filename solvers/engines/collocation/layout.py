@@ -87,8 +87,8 @@ class Layout:
         def solved_far(single: bool) -> tuple[FarZone, Array]:
             zone = far_zone(data, levelled.error_samples, analysis.survey_map, known, single)
             each = zip(codes, relative, strict=True)
-            found = [zone.at_targets(self._ground, self.height, c, relative=r) for c, r in each]
-            return zone, np.stack(found, axis=1)
+            variances = [zone.variance(self._ground, self.height, c, relative=r) for c, r in each]
+            return zone, np.array([zone.at_targets(self._ground, self.height, codes), variances])
 
         if any(reaches_far(layout, code) for code in codes):
             zone, far = known.extent.in_least_precision(solved_far)()

@@ -17,7 +17,7 @@ from solvers.linalg.cholesky import (
     whiten,
 )
 from solvers.model.bands import Bands
-from solvers.model.matrices import among, between, variances
+from solvers.model.matrices import among, applied, between, variances
 from solvers.model.noise import Noise, relief_of
 from solvers.model.observations import Observations
 from solvers.model.signal import SCALES, Covariance, Signal
@@ -137,12 +137,12 @@ class System:
 
     def fitted(self, sites: Sites, relief: Array) -> Array:
         """The signal as the data hold it."""
-        smooth = between(self._own, sites, self._sites)[0] @ self._weights
+        smooth = applied(self._own, sites, self._sites, self._weights)
         return smooth + self._of_design(sites) + self.rise * relief
 
     def mean(self, sites: Sites) -> Array:
         """The estimate alone, which costs far less than its error."""
-        smooth = between(self._across, sites, self._sites)[0] @ self._weights
+        smooth = applied(self._across, sites, self._sites, self._weights)
         return smooth + self._of_design(sites)
 
     def predict(

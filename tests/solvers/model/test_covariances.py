@@ -12,7 +12,7 @@ from solvers.model.averaging import average_along_lines
 from solvers.model.bands import NARROW_ORDER, ORDER, Bands
 from solvers.model.functionals import NAMES, Functionals, Radial
 from solvers.model.lineation import LAYER_ORDER, Lineation
-from solvers.model.matrices import among, between
+from solvers.model.matrices import among, applied, between
 from solvers.model.noise import Noise
 from solvers.model.observations import observe
 from solvers.model.signal import SCALES, Covariance, Signal
@@ -111,6 +111,8 @@ def test_components_at_the_same_places_have_the_covariances_that_each_pair_has_a
     assert sum(group.places.size for group in mixed.groups) <= 2 * len(weights)
     expected, close = alone[:, order][..., order], {"atol": 1e-12 * np.abs(alone).max()}
     np.testing.assert_allclose(among(bands, mixed)[:, *lower], expected[:, *lower], **close)
+    vector = random.normal(size=order.size)
+    np.testing.assert_allclose(applied(bands, mixed, mixed, vector), expected[0] @ vector, **close)
     np.testing.assert_allclose(between(bands, at(names), mixed), alone[..., order], **close)
 
 
