@@ -53,8 +53,8 @@ def solve_part(attempt: Attempt) -> None:
     whole = Job.objects.filter(parts=job).select_related("inputs").first()
     run = Run.objects.filter(job=job.parent_id).first()
     # The parts that release 0.2.2 queued keep nothing themselves.
-    common = whole and (job.kept or whole.inputs)
-    if run is None or common is None or job.inputs is None:
+    common = job.kept or (whole.inputs if whole else None)
+    if whole is None or run is None or common is None or job.inputs is None:
         raise ClaimLostError
     if (split := get_method(run.method).split) is None:
         raise InputError(f"{run.method} no longer solves in parts. Start the run again.")

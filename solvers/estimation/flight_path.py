@@ -61,7 +61,7 @@ def _smoothed(height: Array, span: float) -> Array:
 def _profiles(line: Observations) -> Array | None:
     """At even steps, columns of the value, its upward gradient, and the height over each span."""
     steps = np.linalg.norm(np.diff(line.ground, axis=0), axis=1)
-    if steps.min() <= 0 or not np.ptp(line.value):
+    if steps.min() <= 0 or not (np.ptp(line.value) and np.ptp(line.height)):
         return None
     distance = np.r_[0, steps.cumsum()]
     # Noise in the slope would count against any change of height.

@@ -171,7 +171,7 @@ def _reached(
     lowest = scale * (first[2].min() + second[2].min() - least_sum)
     highest = scale * (first[2].max() + second[2].max() - least_sum)
     return (
-        np.int64(_cell_and_place(lowest - _SLACK * (1 + lowest), _HEIGHT_BITS, levels)[0]),
+        int(_cell_and_place(lowest - _SLACK * (1 + lowest), _HEIGHT_BITS, levels)[0]),
         _cell_and_place(highest + _SLACK * (1 + highest), _HEIGHT_BITS, levels)[0] + 1,
         min(_cell_and_place(squared, bits, cells)[0] + 2, cells),
     )

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from django.db import transaction
 
 import solvers
 from tests.webapp.factories import small_grid, stored_dataset
@@ -151,6 +152,21 @@ def test_a_worker_that_is_lost_while_it_cuts_a_round_costs_no_earlier_one(
     run = finished("probe", number=2, parts=3, rounds=2)
     np.testing.assert_allclose(gravity(run), small_grid().channels["gravity"] + 4)
     assert len(cut) == 6 + place[1] + 1
+
+
+def test_each_step_of_a_round_can_be_taken_again_after_it_was_undone(finished, monkeypatch):
+    commit = Attempt.commit
+
+    def twice(attempt, write):
+        if attempt.job.kind == "run":
+            with transaction.atomic():
+                write()
+                transaction.set_rollback(True)
+        commit(attempt, write)
+
+    monkeypatch.setattr(Attempt, "commit", twice)
+    run = finished("probe", number=2, parts=3, rounds=2)
+    np.testing.assert_allclose(gravity(run), small_grid().channels["gravity"] + 4)
 
 
 def test_parts_that_an_earlier_release_queued_are_finished(setup, work):

@@ -69,12 +69,14 @@ class Claim:
         """Queue a part of the next round, which other workers may solve while the rest are cut."""
         job = self.job
         with self._confirmed():
+            number = self._next_round()
             # An attempt that died may have left some.
-            job.parts.filter(round__gt=job.round, position__gte=position).delete()
-            common = {"team_id": job.team_id, "priority": job.priority, "round": job.round + 1}
-            queue.add_all(
-                [Job(kind="part", parent=job, position=position, inputs=own, kept=shared, **common)]
+            job.parts.filter(round=number, position__gte=position).delete()
+            common = {"team_id": job.team_id, "priority": job.priority, "kept": shared}
+            part = Job(
+                kind="part", parent=job, round=number, position=position, inputs=own, **common
             )
+            queue.add_all([part])
 
     def split(self, shared: Blob, count: int, kept: Blob | None = None, label: str = "") -> None:
         """Make the `count` parts that were added the present round, in place of any round before.
@@ -83,8 +85,9 @@ class Claim:
         """
         job = self.job
         with self._confirmed():
-            job.parts.exclude(round=job.round + 1, position__lt=count).delete()
-            changes = {"inputs": shared, "kept": kept, "label": label, "round": job.round + 1}
+            number = self._next_round()
+            job.parts.exclude(round=number, position__lt=count).delete()
+            changes = {"inputs": shared, "kept": kept, "label": label, "round": number}
             queue.set_status(job, Job.Status.SPLIT, crashes=0, heartbeat_at=Now(), **changes)
             queue.count_parts(job)
 
@@ -107,6 +110,10 @@ class Claim:
         with transaction.atomic():
             self.confirm()
             yield
+
+    def _next_round(self) -> int:
+        """By the database, since a transaction that was undone may have changed the job here."""
+        return self._held().get().round + 1
 
     def _held(self) -> QuerySet[Job]:
         return _running().filter(pk=self.job.pk, attempts=self.job.attempts)

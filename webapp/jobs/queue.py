@@ -95,8 +95,9 @@ def end(job: Job, status: Job.Status, reason: str = "") -> None:
     cleared |= {} if job.parent_id else {"kept": None}
     set_status(job, status, reason=storable(reason), finished_at=Now(), **cleared)
     job.parts.all().delete()
-    if (whole := Job.objects.filter(pk=job.parent_id).first()) is None:
+    if job.parent_id is None:
         return
+    whole = Job.objects.get(pk=job.parent_id)
     if status != Job.Status.SUCCEEDED:
         end(whole, status, reason)
     elif whole.status == Job.Status.SPLIT:

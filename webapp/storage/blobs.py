@@ -6,9 +6,7 @@ lets zlib find the likeness of neighbouring values.
 """
 
 import hashlib
-import io
 import json
-import struct
 import threading
 import zlib
 from collections import OrderedDict
@@ -17,26 +15,18 @@ from typing import IO, Any
 from uuid import UUID
 
 import numpy as np
-from django.db import connection, transaction
+from django.db import transaction
 from django.db.models import Exists, ForeignObjectRel, Model, OuterRef, QuerySet
 from numpy.typing import ArrayLike
 
 from solvers.toolkit import Array
+from webapp.storage import chunks
 from webapp.storage.models import Blob, Chunk
 
 FORMAT = 1
 _CHUNK_BYTES = 1 << 20
 _CHUNKS_A_QUERY = 8
 _CACHE_BYTES = 400_000_000
-_COPY = "COPY storage_chunk (blob_id, member, position, data) FROM STDIN (FORMAT binary)"
-_COPY_HEADER, _COPY_TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
-_COPY_OUT = (
-    "COPY (SELECT data FROM storage_chunk WHERE blob_id = %s AND member = %s AND position >= %s"
-    f" ORDER BY position LIMIT {_CHUNKS_A_QUERY}) TO STDOUT (FORMAT binary)"
-)
-# The count of a row's fields, and the length of the first.
-_ROW = struct.Struct("!hi")
-_ZLIB_HEADER, _LAST_BLOCK, _TRIAL_BYTES = b"\x78\x01", b"\x03\x00", 8192
 
 # A member's entry in the manifest.
 Entry = dict[str, Any]
@@ -52,7 +42,7 @@ class Writer:
     def __init__(self, blob: Blob, level: int) -> None:
         self._blob, self._level = blob, level
         self._members = 0
-        self._pending: list[bytes] = []
+        self._pending: list[tuple[int, int, bytes]] = []
         self._arrays: dict[tuple[str, str], int] = {}
 
     def array(self, values: ArrayLike) -> Entry:
@@ -85,20 +75,13 @@ class Writer:
         return {"member": member, "bytes": sum(lengths), "sha256": digest.hexdigest()}
 
     def flush(self) -> None:
-        """By a binary COPY: an INSERT would send the bytes as text, twice as long."""
-        if self._pending:
-            rows = io.BytesIO(b"".join([_COPY_HEADER, *self._pending, _COPY_TRAILER]))
-            with connection.cursor() as cursor, connection.wrap_database_errors:
-                cursor.copy_expert(_COPY, rows, _CHUNK_BYTES)
+        chunks.insert(self._blob, self._pending)
         self._pending = []
 
     def _add(self, pieces: Iterable[bytes], planes: int = 1) -> int:
         member, self._members = self._members, self._members + 1
         for position, piece in enumerate(pieces):
-            data = _compressed(piece, planes, self._level)
-            # The count of the fields, and then each after its length.
-            fields = (4, 16, self._blob.pk.bytes, 4, member, 4, position, len(data))
-            self._pending.append(struct.pack("!hi16s5i", *fields) + data)
+            self._pending.append((member, position, chunks.compressed(piece, planes, self._level)))
             if len(self._pending) >= _CHUNKS_A_QUERY:
                 self.flush()
         return member
@@ -160,7 +143,8 @@ def unowned(rows: QuerySet[Any], *, apart_from: type[Model]) -> QuerySet[Any]:
 def _read(blob: Blob, entry: Entry, item_size: int = 1) -> Iterator[bytes]:
     digest, length, position = hashlib.sha256(), 0, 0
     while length < entry["bytes"]:
-        batch, position = _chunks(blob, entry["member"], position), position + _CHUNKS_A_QUERY
+        batch = chunks.select(blob, entry["member"], position, _CHUNKS_A_QUERY)
+        position += _CHUNKS_A_QUERY
         if not batch:
             raise _damaged(blob)
         for data in batch:
@@ -175,32 +159,6 @@ def _read(blob: Blob, entry: Entry, item_size: int = 1) -> Iterator[bytes]:
             if length >= entry["bytes"] and digest.hexdigest() != entry["sha256"]:
                 raise _damaged(blob)
             yield piece
-
-
-def _chunks(blob: Blob, member: int, position: int) -> list[memoryview]:
-    """The next few, by a binary COPY."""
-    rows, chunks = io.BytesIO(), []
-    with connection.cursor() as cursor, connection.wrap_database_errors:
-        cursor.copy_expert(cursor.mogrify(_COPY_OUT, [blob.pk, member, position]).decode(), rows)
-    rest = rows.getbuffer()[len(_COPY_HEADER) : -len(_COPY_TRAILER)]
-    while rest:
-        end = _ROW.size + _ROW.unpack_from(rest)[1]
-        chunks.append(rest[_ROW.size : end])
-        rest = rest[end:]
-    return chunks
-
-
-def _compressed(piece: bytes, planes: int, level: int) -> bytes:
-    """A zlib stream. The last digits of measured numbers are noise, and are not searched."""
-    if not level or planes == 1 or len(piece) < planes * _TRIAL_BYTES:
-        return zlib.compress(piece, level)
-    stream, size = [_ZLIB_HEADER], len(piece) // planes
-    for plane in (memoryview(piece)[start : start + size] for start in range(0, len(piece), size)):
-        trial = plane[:_TRIAL_BYTES]
-        packs = len(zlib.compress(trial, level)) < len(trial)
-        blocks = zlib.compressobj(level * packs, wbits=-zlib.MAX_WBITS)
-        stream += [blocks.compress(plane), blocks.flush(zlib.Z_SYNC_FLUSH)]
-    return b"".join([*stream, _LAST_BLOCK, zlib.adler32(piece).to_bytes(4)])
 
 
 def _damaged(blob: Blob) -> StorageError:
