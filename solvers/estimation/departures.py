@@ -20,9 +20,8 @@ from solvers.model.sources import Sources
 
 # In standard errors. A Gaussian survey of 100,000 values has about one chance in five to reach it.
 _LIMIT = 5.0
-# Until it is explained, the misfits that it causes may hide all but this share of that: for an
-# outlier, and for a source.
-_MASKED = (0.5, 0.75)
+# Until it is explained, the misfits that it causes may hide all but this share of that.
+_MASKED = 0.5
 _MOST_SHARE = 0.1
 _FEWEST_POINTS = 30
 _MEDIAN_OF_NORMAL = 0.6745
@@ -36,7 +35,6 @@ _CLEARANCE = 0.3
 # this share of its depth.
 _ASIDE = 0.6
 _AROUND = 0.5 * np.exp(2j * np.pi * np.arange(6) / 6).view(float).reshape(-1, 2)
-_NO_SOURCES = Sources()
 
 
 class Departures:
@@ -47,7 +45,7 @@ class Departures:
     ) -> None:
         self._data, self._sites, self._robust = data, sites, robust
         self._ceiling = -np.inf if lowest is None else min(lowest, data.height.min())
-        self._trials, self._design = _NO_SOURCES, np.zeros((0, data.size))
+        self._trials, self._design = Sources(), np.zeros((0, data.size))
         if lowest is not None:
             self._places = flatten(data.ground, data.centre).T
             self._tree = KDTree(self._places)
@@ -77,9 +75,8 @@ class Departures:
             precision = np.concatenate([precision, np.vecdot(whitened, whitened)])
         outlier_variance, updates, sources = np.zeros(size), np.zeros((size, 0)), []
         if (pull**2 <= (least * _LIMIT) ** 2 * precision).all():
-            return outlier_variance, _NO_SOURCES
-        is_value = np.arange(pull.size) < size
-        tried, masked = is_value & (not self._robust), np.where(is_value, *_MASKED)
+            return outlier_variance, Sources()
+        tried = (np.arange(pull.size) < size) & (not self._robust)
 
         def solve(columns: Array) -> Array:
             """By Woodbury's identity: the inverse is as it was, less `updates` times themselves."""
@@ -87,7 +84,7 @@ class Departures:
 
         for _ in range(int(_MOST_SHARE * size) if size >= _FEWEST_POINTS else 0):
             scores, usual = self._scores(pull, precision, least)
-            suspect = ~tried & (scores > _LIMIT * np.maximum(least, masked * usual))
+            suspect = ~tried & (scores > _LIMIT * np.maximum(least, _MASKED * usual))
             if not suspect.any():
                 break
             worst = int(np.argmax(scores * suspect))
@@ -149,7 +146,7 @@ class Departures:
         """Each misfit in standard errors, and what is usual among its like."""
         scores = np.abs(pull) / np.sqrt(np.maximum(precision, 1e-300))
         usual = np.full(scores.size, least)
-        for alike in self._classes if scores.max() > least * _LIMIT * min(_MASKED) else ():
+        for alike in self._classes if scores.max() > least * _LIMIT * _MASKED else ():
             ranked = np.sort(scores[alike])
             median = (ranked[ranked.size // 2] + ranked[~(ranked.size // 2)]) / 2
             usual[alike] = max(median / _MEDIAN_OF_NORMAL, least)

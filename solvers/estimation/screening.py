@@ -145,19 +145,17 @@ def screen(
         robust=choices.seeks_outliers,
     )
     outlier_variance, shares = np.zeros(data.size), np.zeros((2, data.size))
-    pull, information, sources = [], [], [covariance.signal.sources]
+    pull, information, sources, tile_of, aside = [], [], [], [], []
     outputs = journal.share(SCREENING, task, part_of, len(runs), large=data.size >= WORTH_SHARING)
     for run, output in zip(runs, outputs, strict=True):
         outlier_variance[output["rows"]] = output["outlier_variance"]
         shares[:, output["rows"]] = output["noise_shares"]
         pull.append(output["pull"])
         information.append(output["information"])
-        if (found := unpack(Sources, "sources", output)).size:
-            places = np.clip(survey_map.project(found.ground), survey_map.low, survey_map.high)
-            each = zip(output["source_tile"], places, strict=True)
-            sources.append(
-                found.take(np.hstack([tiles()[run[n]].weights(at[None]) > 0.2 for n, at in each]))
-            )
+        sources.append(unpack(Sources, "sources", output))
+        tile_of.append(run[output["source_tile"]])
+        aside.append(output["source_aside"])
+    new = _each_once(Sources.joined(sources), np.concatenate(tile_of), np.concatenate(aside))
     factors = np.ones((data.size, SCALES + 1), dtype=np.float32)
     if choices.local and (logs := shrunk(np.vstack(pull), np.vstack(information))).any():
         factors = _smoothed(logs, tiles(), survey_map.places)
@@ -165,7 +163,9 @@ def screen(
         factors[:, -1] = np.where(data.line >= 0, of_lines, factors[:, -1])
     factors[:, -1] = np.maximum(factors[:, -1], task.least_noise)
     return Screening(
-        outlier_variance=outlier_variance, factors=factors, sources=Sources.joined(sources)
+        outlier_variance=outlier_variance,
+        factors=factors,
+        sources=Sources.joined([covariance.signal.sources, new]),
     )
 
 
@@ -176,6 +176,14 @@ def _screen_part(task: _Task, part: _Part, done: Callable[[float], None]) -> Bun
         return _examine(run.data.take(run.points[tile]), task, single)
 
     findings = run.each(task.covariance.extent.in_least_precision(examine), done)
+
+    def aside(tile: int) -> Array:
+        """How far its sources lie from the middle of its own points."""
+        middle = run.data.ground[run.points[tile][: part.own[tile]]].mean(axis=0)
+        return np.linalg.norm(
+            findings[tile].sources.ground.reshape(-1, middle.size) - middle, axis=1
+        )
+
     each = list(zip(findings, part.own, strict=True))
     return pack(
         rows=run.rows[np.concatenate([run.points[n][:own] for n, own in enumerate(part.own)])],
@@ -185,6 +193,7 @@ def _screen_part(task: _Task, part: _Part, done: Callable[[float], None]) -> Bun
         information=[found.information for found in findings],
         sources=Sources.joined([found.sources for found in findings]),
         source_tile=np.repeat(range(len(each)), [found.sources.size for found in findings]),
+        source_aside=np.concatenate([aside(n) for n in range(len(each))]),
     )
 
 
@@ -271,6 +280,16 @@ class _TileModel:
         own, weights = self._noise, inverse @ self._data.value
         freedom = own.row_sums(*[inverse[own.first, own.second]] * 2)
         return factor * np.array([freedom, factor * weights * own.times(weights)])
+
+
+def _each_once(sources: Sources, tile: Array, aside: Array) -> Sources:
+    """Several tiles may find one source, and its own need not. The nearest places it best."""
+    kept = np.zeros(sources.size, dtype=bool)
+    if sources.size:
+        around = KDTree(sources.ground).query_ball_point(sources.ground, sources.depth)
+        for one in np.argsort(aside, kind="stable"):
+            kept[one] = not (kept[around[one]] & (tile[around[one]] != tile[one])).any()
+    return sources.take(kept)
 
 
 def _noise_of_lines(line: Array, shares: Array) -> Array | None:
