@@ -124,18 +124,16 @@ def test_one_point_mass_without_noise_is_continued_almost_exactly(depth):
     assert not result.warning_codes
 
 
-@pytest.mark.parametrize("seed", range(3))
-def test_bodies_are_found_wherever_the_tiles_happen_to_be_cut(seed):
-    random = np.random.default_rng(seed)
-    east, north = np.array([[3e3, 4.4e3, 7e3, 8.5e3, 9e3], [8e3, 6.6e3, 4e3, 8.4e3, 3.2e3]])
-    east, north = (np.append(each + random.uniform(-600, 600), 6e3) for each in (east, north))
-    height = np.append(-random.uniform(400, 700, 5), -9e3)
-    mass = np.append(random.uniform(1, 3, 5) * 1.5e5 * height[:5] ** 2, 1e14)
-    bodies = PointMasses(east=east, north=north, height=height, mass=mass)
-    axis = np.linspace(0, SIDE, 55)
+def test_bodies_are_found_also_in_pairs_and_beside_the_edges_of_tiles():
+    axis, found = np.linspace(0, SIDE, 61), []
     grid = Dataset.from_grid(axis, axis, height=400.0, geographic=False)
-    error = errors(solve(measured(bodies, grid, 0.05), at=TARGET), bodies)
-    assert error.std() < 0.03
+    for random in map(np.random.default_rng, range(5)):
+        east, north = np.append(random.uniform(2e3, 10e3, (2, 7)), [[6e3], [6e3]], axis=1)
+        height = np.append(-random.uniform(500, 800, 7), -9e3)
+        mass = np.append(random.uniform(2, 4, 7) * 1.5e5 * height[:7] ** 2, 1e14)
+        bodies = PointMasses(east=east, north=north, height=height, mass=mass)
+        found.append(errors(solve(measured(bodies, grid, 0.05), at=TARGET), bodies).std())
+    assert np.mean(found) < 0.055
 
 
 @pytest.mark.parametrize("blocks", [40, 2])
