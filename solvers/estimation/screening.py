@@ -207,9 +207,11 @@ def _examine(data: Observations, task: _Task, single: bool) -> _Finding:
     if np.isnan(task.lowest) or not stands_out:
         return found
     # A rough field may be a quiet one with a few sources, which show only once that is supposed.
-    # If it stays rough, they are the edges of some larger body, for which they would stand badly.
+    # If it stays rough or they crowd, they are parts of a larger body, and stand badly for it.
     other = tile.fit(np.r_[np.minimum(found.logs[:SCALES], 0) + _QUIETER, 0], task.lowest)
-    return other if other.misfit < found.misfit and other.roughness <= _ROUGHER else found
+    if other.misfit >= found.misfit or other.roughness > _ROUGHER:
+        return found
+    return other if other.sources.stand_apart(task.covariance.signal.sources) else found
 
 
 class _TileModel:

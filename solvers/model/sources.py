@@ -9,6 +9,7 @@ from typing import Self
 
 import numpy as np
 from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
 
 from solvers.core.dataset import Array
 from solvers.core.quantities import QUANTITIES
@@ -20,6 +21,8 @@ from solvers.model.sites import Sites, flatten
 # The standard error of a source's place in each direction, as a share of its depth.
 _MISPLACED = 0.25
 _MOST_AT_ONCE = 150
+# In depths: the anomalies of nearer sources merge into one.
+_APART = 1.5
 _PARTS = tuple(Functional.of({d: 1.0}) for d in ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)))
 
 
@@ -60,6 +63,13 @@ class Sources:
         distance = KDTree(ground, balanced_tree=False).query(self.ground)[0]
         effect = self.deviation * (self.depth / np.hypot(self.depth, distance)) ** 3
         return self.take(np.sort(np.argsort(-effect)[:_MOST_AT_ONCE]))
+
+    def stand_apart(self, others: "Sources") -> bool:
+        """From each other and from those, so that their anomalies have peaks of their own."""
+        if not self.size:
+            return True
+        distance = cdist(self.ground, Sources.joined([self, others]).ground)
+        return np.count_nonzero(distance < _APART * self.depth[:, None]) == self.size
 
     def curvature(self, ground: Array) -> Array:
         """Roughly, that of their anomaly at these positions, from the nearest few."""
