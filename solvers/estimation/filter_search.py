@@ -1,7 +1,8 @@
 """Finding the filter of a survey from the spectrum along its lines.
 
 Unfiltered, that spectrum is a sum of layers of sources and of white noise. A filter shows as a
-plateau of noise that then falls off a cliff, to nothing but rounding.
+plateau of noise that then falls off a cliff, to nothing but rounding. The width of one strong
+body can mimic that. But noise is everywhere, so the filter is fitted to the quiet stretches.
 """
 
 from dataclasses import dataclass
@@ -62,14 +63,19 @@ def settle_filter(
 
 def find_filter(samples: LineSamples, stated: LineFilter) -> LineFilter:
     """The likeliest filter of the stated shape or period. If neither is stated, perhaps none."""
-    spectrum, unsure = _Spectrum(samples), stated == LineFilter()
+    quiet, unsure = samples.quiet(), stated == LineFilter()
+    if unsure and quiet is None:
+        return LineFilter("none")
+    spectrum = _Spectrum(quiet or samples)
     to_beat = spectrum.unfiltered() - _LEAST_GAIN - _LEAST_GAIN_EACH * spectrum.values
     if unsure and spectrum.with_any_steps() > to_beat:
         return LineFilter("none")
     shapes = FILTER_SHAPES if stated.kind == "auto" else (stated.kind,)
     best = min((spectrum.likeliest(kind, stated.period) for kind in shapes), key=lambda f: f.misfit)
-    evident = best.misfit < to_beat and best.left < _MOST_LEFT
-    return best.line_filter if evident or not unsure else LineFilter("none")
+    if not unsure:
+        return best.line_filter
+    evident = best.misfit < to_beat and _Spectrum(samples).trial(best.line_filter).left < _MOST_LEFT
+    return best.line_filter if evident else LineFilter("none")
 
 
 @dataclass(frozen=True)
@@ -116,7 +122,7 @@ class _Spectrum:
 
     def likeliest(self, kind: FilterKind, period: float | None) -> _Trial:
         def misfit(logarithm: float) -> float:
-            return self._trial(LineFilter(kind, np.exp(logarithm))).misfit
+            return self.trial(LineFilter(kind, np.exp(logarithm))).misfit
 
         if period is None:
             step = np.log(_PERIOD_RATIO)
@@ -127,9 +133,9 @@ class _Spectrum:
                 misfit, bounds=(best - step, best + step), options={"xatol": 3e-3}
             )
             period = float(f"{np.exp(found.x):.3g}")
-        return self._trial(LineFilter(kind, period))
+        return self.trial(LineFilter(kind, period))
 
-    def _trial(self, line_filter: LineFilter) -> _Trial:
+    def trial(self, line_filter: LineFilter) -> _Trial:
         ratio = self._frequency * (line_filter.period or 0)
         # Noise is white or rises, as that of accelerations from positions does.
         passed = np.c_[ratio[:, None] ** [0, 2, 4], self._layers]

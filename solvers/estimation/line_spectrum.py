@@ -15,7 +15,7 @@ SHORTEST_RUN = 24
 _LONGEST_WINDOW, _MOST_SEGMENTS = 1024, 1500
 # Kaiser's window with this parameter leaks under 1e-9 of the power.
 _KAISER = 12.0
-# A segment is left out if it is so many times rougher than most, as one with a spike is.
+# A stretch is left out if it is so many times rougher than most, as one with a spike is.
 _ROUGH = 10.0
 _ABOVE_FLOOR = 4.0
 
@@ -61,6 +61,24 @@ class LineSamples:
         rows = rows[:: 1 + len(rows) // _MOST_SEGMENTS]
         roughness = np.mean(np.diff(rows, 8) ** 2, axis=1)
         return rows[roughness <= _ROUGH * np.median(roughness)]
+
+    def quiet(self) -> Self | None:
+        """Without the stretches where the shortest waves are far stronger than in most."""
+        # A fourth difference over this lag passes them best.
+        lag = max(round(0.5 / (self.highest_frequency * self.interval)), 1)
+        wavelet = np.kron([1, -4, 6, -4, 1], np.eye(lag)[0])[: 4 * lag + 1]
+        if not (runs := [run for run in self.runs if run.size > wavelet.size]):
+            return self
+        squares = [np.convolve(run, wavelet, "valid") ** 2 for run in runs]
+        powers = [np.pad(ndimage.uniform_filter1d(s, 4 * lag), 2 * lag, "edge") for s in squares]
+        most = _ROUGH * np.median(np.concatenate(powers))
+        kept = [
+            run[stretch]
+            for run, power in zip(runs, powers, strict=True)
+            for stretch in ndimage.find_objects(ndimage.label(power <= most)[0])
+            if run[stretch].size >= SHORTEST_RUN and np.ptp(run[stretch])
+        ]
+        return type(self)(kept, self.interval) if kept else None
 
     @cached_property
     def highest_frequency(self) -> float:

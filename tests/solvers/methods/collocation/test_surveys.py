@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from solvers import Dataset, LineFilter, PointMasses, combine, solve
+from solvers import Dataset, Dipoles, LineFilter, PointMasses, combine, solve
 from solvers.core.threads import thread_count
 from solvers.model.diagonal import DIAGONAL, TiedDiagonal
 from solvers.problem import Problem
@@ -134,6 +134,22 @@ def test_bodies_are_found_also_in_pairs_and_beside_the_edges_of_tiles():
         bodies = PointMasses(east=east, north=north, height=height, mass=mass)
         found.append(errors(solve(measured(bodies, grid, 0.05), at=TARGET), bodies).std())
     assert np.mean(found) < 0.055
+
+
+@pytest.mark.parametrize("seed", [0, 1, 5])
+def test_a_broad_body_passes_neither_for_a_filter_nor_for_a_crowd_of_compact_ones(seed):
+    random = np.random.default_rng(seed)
+    size, corner, top = map(random.uniform, (500, 4e3, 200), (1500, 8e3, 500), (2, 2, None))
+    axes = *np.linspace(corner, corner + size, 10).T, -top - np.linspace(0, 400, 4)
+    east, north, height = np.reshape(np.meshgrid(*axes), (3, -1))
+    body = Dipoles(
+        east=east, north=north, height=height, moment=np.full(400, 3e6), main_field=(50, -12)
+    )
+    survey = measured(body, lines(31, 150.0), 0.3, ("magnetic",), seed)
+    result = solve(survey, at=TARGET.replace(height=150.0))
+    assert "filter" not in result.diagnostics
+    assert errors(result, body, "magnetic").std() < 0.7
+    assert coverage(result, body, "magnetic") > 0.8
 
 
 @pytest.mark.parametrize("blocks", [40, 2])
