@@ -209,9 +209,8 @@ def _examine(data: Observations, task: _Task, single: bool) -> _Finding:
     # A rough field may be a quiet one with a few sources, which show only once that is supposed.
     # If it stays rough or they crowd, they are parts of a larger body, and stand badly for it.
     other = tile.fit(np.r_[np.minimum(found.logs[:SCALES], 0) + _QUIETER, 0], task.lowest)
-    if other.misfit >= found.misfit or other.roughness > _ROUGHER:
-        return found
-    return other if other.sources.stand_apart(task.covariance.signal.sources) else found
+    explained = other.misfit < found.misfit and other.roughness <= _ROUGHER
+    return other if explained and not other.sources.crowd else found
 
 
 class _TileModel:

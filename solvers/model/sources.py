@@ -21,8 +21,8 @@ from solvers.model.sites import Sites, flatten
 # The standard error of a source's place in each direction, as a share of its depth.
 _MISPLACED = 0.25
 _MOST_AT_ONCE = 150
-# In depths: the anomalies of nearer sources merge into one.
-_APART = 1.5
+# In depths. The anomalies of two like masses have one peak within 1, and of unlike ones farther.
+_APART = 1.2
 _PARTS = tuple(Functional.of({d: 1.0}) for d in ((0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1)))
 
 
@@ -64,12 +64,14 @@ class Sources:
         effect = self.deviation * (self.depth / np.hypot(self.depth, distance)) ** 3
         return self.take(np.sort(np.argsort(-effect)[:_MOST_AT_ONCE]))
 
-    def stand_apart(self, others: "Sources") -> bool:
-        """From each other and from those, so that their anomalies have peaks of their own."""
-        if not self.size:
-            return True
-        distance = cdist(self.ground, Sources.joined([self, others]).ground)
-        return np.count_nonzero(distance < _APART * self.depth[:, None]) == self.size
+    @property
+    def crowd(self) -> bool:
+        """Whether two share one peak. Faint ones only mend the place of the strongest."""
+        if self.size < 2:
+            return False
+        strong = self.take(self.deviation > _MISPLACED**2 * self.deviation.max())
+        merged = cdist(strong.ground, strong.ground) < _APART * strong.depth
+        return bool(merged.sum() > strong.size)
 
     def curvature(self, ground: Array) -> Array:
         """Roughly, that of their anomaly at these positions, from the nearest few."""
