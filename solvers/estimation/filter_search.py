@@ -103,7 +103,7 @@ class _Spectrum:
         self._lags = toeplitz(np.arange(length))
         self._detrended = null_space(np.vander(np.arange(length), 2).T)
         rows = rows @ self._detrended
-        self._root = np.linalg.qr(rows).R.T / np.linalg.norm(rows) * np.sqrt(length)
+        self._root = np.linalg.qr(rows).R.T / (np.linalg.norm(rows) or 1) * np.sqrt(length)
         self._segments = (len(rows) + 1) / 2
         self.values = self._segments * length
         self._start = np.exp(-14 * (f / highest) ** 2) + 1e-6

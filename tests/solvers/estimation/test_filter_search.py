@@ -42,3 +42,10 @@ def test_quiet_stretches_leave_out_an_anomaly_and_keep_plain_noise():
     kept = np.concatenate(LineSamples(peaked, 2.0).quiet().runs)
     assert kept.size > 0.8 * 10 * TIME.size
     assert kept.max() < 100
+
+
+@pytest.mark.parametrize("stated", [LineFilter(), LineFilter("cosine")])
+def test_lines_that_rounding_has_left_mostly_flat_are_searched_without_failing(stated):
+    run = np.round(100 / (1 + (np.arange(-30, 900) / 3) ** 2))
+    found = find_filter(LineSamples([run, run[::-1]], 1.0), stated)
+    assert found.kind == ("none" if stated == LineFilter() else "cosine")
