@@ -30,12 +30,16 @@ SCALES = _MIDDLES.size
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Signal:
-    """`finest` is the highest wavenumber that most of the data show."""
+    """Attributes:
+    finest: The highest wavenumber that most of the data show.
+    source_lag: Unless 0, the sources have only their short waves: see `Sources.short_waves`.
+    """
 
     spectrum: Spectrum
     lineation: Lineation = field(default_factory=Lineation)
     sources: Sources = field(default_factory=Sources)
     finest: float = 1.0
+    source_lag: float = 0.0
 
     @property
     def variances(self) -> Array:
@@ -81,6 +85,8 @@ class Signal:
         """Of the plane and the sources: columns whose weights have a variance of 1."""
         deviations = np.sqrt([self.spectrum.mean, self.spectrum.tilt, self.spectrum.tilt])
         plane = (sites.plane() * deviations)[:, : 3 if self.spectrum.tilt else 1]
+        if self.source_lag:
+            return np.hstack([plane, self.sources.short_waves(sites, centre, self.source_lag)])
         return np.hstack([plane, self.sources.design(sites, centre)])
 
     def near(self, ground: Array) -> Self:

@@ -4,7 +4,7 @@ Each is a point mass, or for magnetic data a dipole, of unknown strength. Its th
 with it, since its place is known only roughly.
 """
 
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Self
 
 import numpy as np
@@ -17,6 +17,7 @@ from solvers.model.functionals import NAMES, Functional, Functionals
 from solvers.model.matrices import between
 from solvers.model.poles import Poles
 from solvers.model.sites import Sites, flatten
+from solvers.model.spectrum import Spectrum
 
 # The standard error of a source's place in each direction, as a share of its depth.
 _MISPLACED = 0.25
@@ -86,7 +87,7 @@ class Sources:
         if not self.size:
             return np.zeros((sites.size, 0))
         assert isinstance(sites.functionals, Functionals)
-        dipoles = int(QUANTITIES[NAMES[sites.functionals.reference]].potential == "magnetic")
+        dipoles, strength = self._strengths(sites.functionals)
         # A kernel takes the sum of two heights, and a source needs their difference.
         points = np.tile(np.vstack([flatten(self.ground, centre), -self.height]), parts)
         kind = np.repeat(np.arange(parts), self.size)
@@ -95,6 +96,24 @@ class Sources:
             sites,
             Sites(points=points, kind=kind, functionals=_PARTS),
         )
-        strength = self.deviation * self.depth ** (2 + dipoles) / (1 + dipoles)
         scales = [strength, *[strength * _MISPLACED * self.depth] * (parts - 1)]
         return unit[0] * np.concatenate(scales)
+
+    def short_waves(self, sites: Sites, centre: Array, lag: float) -> Array:
+        """The design through the high-pass filter (1 − e^(−k·lag))³, which deeper copies make."""
+        return sum(
+            weight * replace(self, height=self.height - steps * lag).design(sites, centre)
+            for steps, weight in enumerate(np.array([1, -3, 3, -1]))
+        )
+
+    def added_to(self, spectrum: Spectrum, functionals: Functionals, area: float) -> Spectrum:
+        """With the power that they have on average over so many square metres."""
+        k, (dipoles, strength) = spectrum.wavenumbers, self._strengths(functionals)
+        power = strength**2 @ np.exp(-2 * np.outer(spectrum.level - self.height, k))
+        added = 2 * np.pi / area * power * k ** (2 + 2 * dipoles) * spectrum.widths
+        return replace(spectrum, variances=spectrum.variances + added)
+
+    def _strengths(self, functionals: Functionals) -> tuple[int, Array]:
+        """1 for dipoles or 0 for masses, and the standard deviations of their strengths."""
+        dipoles = int(QUANTITIES[NAMES[functionals.reference]].potential == "magnetic")
+        return dipoles, self.deviation * self.depth ** (2 + dipoles) / (1 + dipoles)

@@ -26,6 +26,8 @@ from solvers.model.tiles import SurveyMap
 _MOST_CELLS, _FEWEST_IN_A_CELL = 2400, 4
 # The cells carry the waves up to about this many radians to their side.
 _CARRIED = 1.6
+# With this lag, in the inverse of that wavenumber, the sources' high-pass filter has the rest.
+_LAG = 1.9
 # Their error varies slowly, and is worked out at so many targets. The datum is a mean of so many.
 _SAMPLE, _DATUM = 1200, 300
 
@@ -111,6 +113,9 @@ def far_zone(
     spectrum, local = known.signal.isotropic(), data.local_variance.mean(axis=0)
     k, bands = spectrum.wavenumbers, spectrum.wavenumbers.size
     spectrum = spectrum.scaled(known.signal.local(local)[:bands])
+    # Cells cannot place a compact source, but must expect its long waves, which the tiles leave out.
+    area = side**2 * np.unique(groups[data.series == data.series[0]]).size
+    spectrum = known.signal.sources.added_to(spectrum, data.layout.functionals, area)
     smoothing = np.exp(-((k * side) ** 2) / 24)
     # Beside its noise, each value differs from the smoothed field by the shorter waves.
     variance = known.noise.as_white(data) + data.outlier_variance
@@ -157,10 +162,9 @@ def far_zone(
     samples = np.array([cells(column) for column in error_samples.T]).reshape(-1, means.size).T
     remaining = known.scaled((1 - carried(known.signal.wavenumbers)) ** 2)
     plain = replace(remaining.signal.spectrum, mean=0.0, tilt=0.0)
+    signal = replace(remaining.signal, spectrum=plain, source_lag=_LAG * side / _CARRIED)
     return FarZone(
-        System(means, samples, coarse, single=single),
-        coarse,
-        replace(remaining, signal=replace(remaining.signal, spectrum=plain)),
+        System(means, samples, coarse, single=single), coarse, replace(remaining, signal=signal)
     )
 
 
