@@ -101,16 +101,18 @@ class Sources:
 
     def short_waves(self, sites: Sites, centre: Array, lag: float) -> Array:
         """The design through the high-pass filter (1 − e^(−k·lag))³, which deeper copies make."""
-        return sum(
-            weight * replace(self, height=self.height - steps * lag).design(sites, centre)
-            for steps, weight in enumerate(np.array([1, -3, 3, -1]))
-        )
+        copies = [replace(self, height=self.height - steps * lag) for steps in range(4)]
+        return np.tensordot([1, -3, 3, -1], [each.design(sites, centre) for each in copies], 1)
 
     def added_to(self, spectrum: Spectrum, functionals: Functionals, area: float) -> Spectrum:
         """With the power that they have on average over so many square metres."""
         k, (dipoles, strength) = spectrum.wavenumbers, self._strengths(functionals)
         power = strength**2 @ np.exp(-2 * np.outer(spectrum.level - self.height, k))
         added = 2 * np.pi / area * power * k ** (2 + 2 * dipoles) * spectrum.widths
+        # Where the field's power falls towards long waves, a model was removed: from sources too.
+        longer = slice(peak := np.argmax(spectrum.density(spectrum.level)))
+        in_step = spectrum.variances[longer] * added[peak] / spectrum.variances[peak]
+        added[longer] = np.minimum(added[longer], in_step)
         return replace(spectrum, variances=spectrum.variances + added)
 
     def _strengths(self, functionals: Functionals) -> tuple[int, Array]:

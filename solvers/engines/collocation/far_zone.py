@@ -113,7 +113,7 @@ def far_zone(
     spectrum, local = known.signal.isotropic(), data.local_variance.mean(axis=0)
     k, bands = spectrum.wavenumbers, spectrum.wavenumbers.size
     spectrum = spectrum.scaled(known.signal.local(local)[:bands])
-    # Cells cannot place a compact source, but must expect its long waves, which the tiles leave out.
+    # Cells cannot place a compact source, but must expect the long waves that tiles leave out.
     area = side**2 * np.unique(groups[data.series == data.series[0]]).size
     spectrum = known.signal.sources.added_to(spectrum, data.layout.functionals, area)
     smoothing = np.exp(-((k * side) ** 2) / 24)

@@ -27,6 +27,12 @@ FUNCTIONALS = Functionals(
     inclination=-35, declination=20, magnetisation_inclination=60, magnetisation_declination=-70
 )
 CONVENTIONS = Conventions(main_field=(-35, 20), magnetisation=(60, -70))
+SOURCE = Sources(
+    ground=np.zeros((1, 2)),
+    height=np.array([-300.0]),
+    depth=np.array([400.0]),
+    deviation=np.array([0.5]),
+)
 KINDS = [
     ("gravity", "txx", "txy", "tyz", "tzz", "tuv", "height_anomaly", "deflection_east"),
     ("magnetic", "magnetic_pole", "magnetic_north", "magnetic_derivative"),
@@ -133,6 +139,28 @@ def test_a_compact_source_has_the_gravity_and_the_tensor_of_a_point_mass():
         exact = mass.observe(points, (name,)).channels[name]
         ratios.append(source.design(at, np.zeros(2), parts=1)[:, 0] / exact)
     np.testing.assert_allclose(ratios, ratios[0][0], rtol=1e-9)
+
+
+@pytest.mark.parametrize("name", ["gravity", "magnetic"])
+def test_the_power_of_a_source_is_the_mean_square_of_its_anomaly(name):
+    functionals, axis = Functionals(reference=NAMES.index(name)), np.arange(-2e4, 2e4, 100.0)
+    points = np.reshape(np.meshgrid(axis, axis, 100.0), (3, -1))
+    at = Sites(
+        points=points, kind=np.full(axis.size**2, NAMES.index(name)), functionals=functionals
+    )
+    faint = point_mass_layer(ladder(1e-5, 0.05), 1e-12, 100.0, 100.0)
+    found = SOURCE.added_to(faint, functionals, 4e4**2).variances.sum()
+    assert found == pytest.approx(np.mean(SOURCE.design(at, np.zeros(2), parts=1) ** 2), rel=0.01)
+
+
+def test_the_short_waves_of_a_source_are_those_of_a_filter_on_its_grid():
+    axis = 100.0 * np.arange(-200, 200)
+    points = np.reshape(np.meshgrid(axis, axis, 0.0), (3, -1))
+    at = Sites(points=points, kind=np.full(400**2, NAMES.index("gravity")), functionals=FUNCTIONALS)
+    k = np.hypot(*np.meshgrid(*[2 * np.pi * np.fft.fftfreq(400, 100.0)] * 2))
+    whole = np.fft.fft2(SOURCE.design(at, np.zeros(2))[:, 0].reshape(400, 400))
+    expected = np.fft.ifft2(whole * (1 - np.exp(-500 * k)) ** 3).real.ravel()
+    np.testing.assert_allclose(SOURCE.short_waves(at, np.zeros(2), 500)[:, 0], expected, atol=1e-3)
 
 
 @pytest.mark.parametrize("order", [ORDER, NARROW_ORDER])
