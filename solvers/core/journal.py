@@ -21,7 +21,7 @@ Part = TypeVar("Part")
 Record = TypeVar("Record")
 
 # Raised whenever a step or a part holds other fields, so that another release's is never misread.
-REVISION = 4
+REVISION = 5
 
 
 @dataclass(frozen=True)

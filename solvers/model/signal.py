@@ -24,7 +24,7 @@ from solvers.model.table import Extent, Table, Tables
 
 # The middles of the ranges that have local factors, in units of the highest wavenumber that most of
 # the data show. The first shows only where the field is rough.
-_MIDDLES = np.array([1.5, 0.85, 0.3])
+_MIDDLES = np.array([1.5, 0.75, 0.15])
 SCALES = _MIDDLES.size
 
 
