@@ -270,7 +270,7 @@ def _remedies(
     Positions come first: where they are wrong, waves on the lines fit better than a field.
     """
     misplaced = replace(choices, position_error=choices.position_error or check.position_error)
-    remedies, failed = [(misplaced, _FAR_WORSE)], check.removes_geology or check.invents_errors
+    remedies, failed = [(misplaced, _BETTER)], check.removes_geology or check.invents_errors
     if (failed or check.may_remove_geology) and analysis.model.noise.waves.kind.size:
         remedies.append((replace(choices, line_waves=False), _FAR_WORSE if failed else _BETTER))
     return remedies

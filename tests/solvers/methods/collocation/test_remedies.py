@@ -16,6 +16,12 @@ from solvers.model.noise import Noise
 from solvers.model.observations import observe
 
 
+def one_line():
+    east = 100.0 * np.arange(60)
+    line = Dataset(east=east, north=0 * east, height=0, geographic=False, line=0 * east)
+    return observe(line.with_channels({"gravity": east}), ["gravity"], Functionals())[0]
+
+
 @pytest.mark.parametrize(
     ("shared", "misfit_without_waves", "fits", "keeps_waves"),
     [
@@ -29,9 +35,7 @@ from solvers.model.observations import observe
 def test_waves_that_lines_share_go_as_the_evidence_and_the_misfit_allow(
     monkeypatch, shared, misfit_without_waves, fits, keeps_waves
 ):
-    east, tried = 100.0 * np.arange(60), []
-    line = Dataset(east=east, north=0 * east, height=0, geographic=False, line=0 * east)
-    data = observe(line.with_channels({"gravity": east}), ["gravity"], Functionals())[0]
+    data, tried = one_line(), []
 
     def analyse(data, choices, journal):
         tried.append(choices)
@@ -48,3 +52,22 @@ def test_waves_that_lines_share_go_as_the_evidence_and_the_misfit_allow(
     monkeypatch.setattr(fitted, "self_check", check)
     kept = fitted._checked(data, Choices(lowest=0), Journal(ignore_progress))[2]
     assert (len(tried), kept.line_waves) == (fits, keeps_waves)
+
+
+@pytest.mark.parametrize(("misfit", "kept"), [(0.5, 18.0), (1.0, 0.0), (1.2, 0.0)])
+def test_errors_of_position_are_kept_only_if_the_new_fit_predicts_better(monkeypatch, misfit, kept):
+    def check(data, progress):
+        misplaced = data.position_variance.any()
+        return SelfCheck(
+            blocks=100,
+            ratio=1,
+            misfit=misfit if misplaced else 1.0,
+            shared=0,
+            position_error=0 if misplaced else 18.0,
+            on_lines=True,
+        )
+
+    monkeypatch.setattr(fitted, "analyse", lambda data, choices, journal: data)
+    monkeypatch.setattr(fitted, "self_check", check)
+    choices = fitted._checked(one_line(), Choices(lowest=0), Journal(ignore_progress))[2]
+    assert choices.position_error == kept
