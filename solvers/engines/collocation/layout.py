@@ -103,6 +103,7 @@ class Layout:
             quantities=codes,
             on_ground=fitted.on_ground,
             averaged=analysis.cells.groups.size > data.size,
+            uneven=bool(known.signal.sources.size or (data.local_variance != 1).any()),
             spacing=spacing,
         )
         self.assembly = Assembly(

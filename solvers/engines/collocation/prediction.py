@@ -8,6 +8,7 @@ import numpy as np
 from solvers.core.dataset import Array
 from solvers.core.journal import Work
 from solvers.core.stages import Bundle
+from solvers.engines.collocation.local_power import local_power
 from solvers.engines.collocation.system import Covariances, System
 from solvers.engines.collocation.terrain import Relief, terrain_covariance
 from solvers.model.noise import on_ground
@@ -24,12 +25,14 @@ class Task:
     Attributes:
         on_ground: Whether the targets lie on the terrain.
         averaged: Whether the data are means of the stations. If not, a tile's first are its own.
+        uneven: Whether the signal was found to vary from place to place.
     """
 
     covariances: Covariances
     quantities: Array
     on_ground: bool
     averaged: bool
+    uneven: bool
     spacing: float
 
 
@@ -110,7 +113,9 @@ def _at_targets(
     found, data = np.zeros((2, task.quantities.size, height.size)), system.data
     follows = bool(task.covariances.noise.relief and on_ground(data).any() and height.size)
     relief = Relief(data, terrain) if follows and terrain else None
-    count = task.quantities.size
+    count, widening = task.quantities.size, np.ones(height.size)
+    if task.uneven and with_variance.any():
+        widening[with_variance] = local_power(system, ground[with_variance])
     for start in range(0, height.size, batch := max(system.batch // count, 1)):
         rows = np.arange(start, min(start + batch, height.size))
         each, kind = np.tile(rows, count), np.repeat(task.quantities, rows.size)
@@ -120,8 +125,11 @@ def _at_targets(
         own = height[each] - _middle(data) if follows else None
         field, doubt = relief.at(sites) if relief else (own, 0.0)
         variance = system.rise**2 * doubt + np.zeros(each.size)
-        value, of_field = system.predict(sites, field, with_variance=with_variance[each])
-        variance[with_variance[each]] += of_field
+        wanted = with_variance[each]
+        value, of_field = system.predict(
+            sites, field, with_variance=wanted, widening=widening[each][wanted]
+        )
+        variance[wanted] += of_field
         found[:, :, rows] = np.reshape([value, variance], (2, count, -1))
     return found
 

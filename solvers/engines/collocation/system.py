@@ -151,11 +151,12 @@ class System:
         relief: Array | None = None,
         less: Sites | None = None,
         with_variance: Array | slice = slice(None),
+        widening: Array | float = 1.0,
     ) -> tuple[Array, Array]:
         """The estimate, and its error variance at the sites `with_variance`.
 
         `relief` is the terrain's field there, in metres. Both are of the difference from the one
-        site `less`, if that is given.
+        site `less`, if that is given. `widening` multiplies what is not due to levelling.
         """
         cross, design = self._cross(sites)
         prior, omitted = self._covariances.target_variance(sites, self._factors)
@@ -178,10 +179,24 @@ class System:
         prior, omitted = prior[with_variance], omitted[with_variance]
         whitened = whiten(self._factor, cross[with_variance], overwrite=True)
         left = np.maximum(prior - np.vecdot(whitened, whitened), _LEAST_VARIANCE * prior)
-        variance = left + omitted + ((whitened @ self._samples) ** 2).sum(axis=1)
-        if self._single and (UNNOTICED * variance < SINGLE_ROUNDING * prior).any():
+        own, of_levelling = left + omitted, ((whitened @ self._samples) ** 2).sum(axis=1)
+        if self._single and (UNNOTICED * (own + of_levelling) < SINGLE_ROUNDING * prior).any():
             raise RoundingMatters
-        return estimate, variance
+        return estimate, widening * own + of_levelling
+
+    def short_wave_power(self, rows: Array) -> Array:
+        """The squared estimates of the short and middle waves there, over their expectations."""
+        kernels = self._covariances.of_data.kernels(
+            self._factors, single=self._single, by_range=True
+        )
+        ratios = []
+        for cross in between(kernels, self.data.take(rows).sites(self.centre), self._sites)[:2]:
+            # A range may be so faint that its squares would underflow.
+            cross /= np.abs(cross).max() or 1.0
+            found, whitened = cross @ self._weights, whiten(self._factor, cross, overwrite=True)
+            expected = np.vecdot(whitened, whitened)
+            ratios.append(np.divide(found**2, expected, out=np.ones(rows.size), where=expected > 0))
+        return np.mean(ratios, axis=0)
 
     def _cross(self, sites: Sites) -> tuple[Array, Array]:
         design = self._near.design(sites, self.centre)

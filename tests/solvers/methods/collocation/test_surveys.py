@@ -3,60 +3,22 @@
 import numpy as np
 import pytest
 
-from solvers import Dataset, Dipoles, LineFilter, PointMasses, combine, solve
+from solvers import Dataset, LineFilter, PointMasses, combine, solve
 from solvers.core.threads import thread_count
 from solvers.model.diagonal import DIAGONAL, TiedDiagonal
 from solvers.problem import Problem
-from solvers.synthetic.gaussian_field import GaussianField, power_law
-
-SIDE, SPEED = 12e3, 50.0
-INSIDE = np.linspace(2e3, 10e3, 21)
-TARGET = Dataset.from_grid(INSIDE, INSIDE, height=0.0, geographic=False)
-FIELD = GaussianField.over(
-    Dataset.from_grid([0, SIDE], [0, SIDE], height=0.0, geographic=False),
-    power_law(2, longest=12e3, depth=700),
-    shortest=600,
-    rms=8,
+from tests.solvers.methods.collocation.small_surveys import (
+    FIELD,
+    SIDE,
+    SPEED,
+    TARGET,
+    coverage,
+    errors,
+    figure,
+    lines,
+    measured,
+    stations,
 )
-
-
-def lines(count=11, step=300.0, ties=2):
-    along = np.arange(0, SIDE + 1, step)
-    across = np.r_[np.linspace(0, SIDE, count), SIDE * (np.arange(ties) + 0.6) / max(ties, 1)]
-    line, place = np.indices((across.size, along.size)).reshape(2, -1)
-    return Dataset(
-        east=np.where(line < count, across[line], along[place]),
-        north=np.where(line < count, along[place], across[line]),
-        height=300 + 10 * np.sin(line + along[place] / 2e3),
-        geographic=False,
-        line=line,
-        time=along[place] / SPEED,
-    )
-
-
-def stations(count, seed=0):
-    east, north, height = (
-        np.random.default_rng(seed).uniform([0, 0, 250], [SIDE, SIDE, 350], (count, 3)).T
-    )
-    return Dataset(east=east, north=north, height=height, geographic=False)
-
-
-def measured(sources, positions, noise, channels=("gravity",), seed=0):
-    exact, random = sources.observe(positions, channels).channels, np.random.default_rng(seed)
-    return positions.with_channels({name: random.normal(exact[name], noise) for name in exact})
-
-
-def errors(result, sources, name="gravity"):
-    return result.values.channels[name] - sources.observe(result.values, (name,)).channels[name]
-
-
-def coverage(result, sources, name="gravity"):
-    error = errors(result, sources, name)
-    return np.mean(np.abs(error - error.mean()) < 2 * result.values.channels[f"{name}_sigma"])
-
-
-def figure(result, key):
-    return result.diagnostics[key].value
 
 
 @pytest.mark.parametrize("true", [LineFilter("cosine", 40.0), LineFilter("butterworth", 28.0)])
@@ -100,71 +62,6 @@ def test_long_bodies_are_followed_along_their_strike_and_not_taken_for_errors(st
     assert figure(result, "strike") == pytest.approx(strike, abs=2)
     assert errors(result, dykes).std() < 0.05 * result.values.channels["gravity"].std()
     assert "oscillation_period" not in result.diagnostics
-
-
-def test_compact_bodies_in_quiet_country_are_no_outliers():
-    bodies = PointMasses(
-        east=np.array([4e3, 8.3e3, -9e3]),
-        north=np.array([7.7e3, 4.1e3, 9e3]),
-        height=np.array([-700.0, -900.0, -12e3]),
-        mass=np.array([4e11, -5e11, 2e14]),
-    )
-    result = solve(measured(bodies, stations(900), 0.03), at=TARGET)
-    assert figure(result, "outliers") == 0
-    assert np.abs(errors(result, bodies) - errors(result, bodies).mean()).max() < 0.3
-
-
-@pytest.mark.parametrize("depth", [1000, 1500, 2300, 2500])
-def test_one_point_mass_without_noise_is_continued_almost_exactly(depth):
-    axis = 400.0 * np.arange(-20, 21)
-    grid = Dataset.from_grid(axis, axis, height=300.0, geographic=False)
-    mass = PointMasses(east=[0], north=[0], height=[-depth], mass=[1e13])
-    result = solve(mass.observe(grid), to_height=0)
-    assert errors(result, mass).std() < 1e-3 * result.values.channels["gravity"].max()
-    assert not result.warning_codes
-
-
-def test_bodies_are_found_also_in_pairs_and_beside_the_edges_of_tiles():
-    axis, found = np.linspace(0, SIDE, 61), []
-    grid = Dataset.from_grid(axis, axis, height=400.0, geographic=False)
-    for random in map(np.random.default_rng, range(5)):
-        east, north = np.append(random.uniform(2e3, 10e3, (2, 7)), [[6e3], [6e3]], axis=1)
-        height = np.append(-random.uniform(500, 800, 7), -9e3)
-        mass = np.append(random.uniform(2, 4, 7) * 1.5e5 * height[:7] ** 2, 1e14)
-        bodies = PointMasses(east=east, north=north, height=height, mass=mass)
-        found.append(errors(solve(measured(bodies, grid, 0.05), at=TARGET), bodies).std())
-    assert np.mean(found) < 0.055
-
-
-@pytest.mark.parametrize("seed", [0, 1, 5])
-def test_a_broad_body_passes_neither_for_a_filter_nor_for_a_crowd_of_compact_ones(seed):
-    random = np.random.default_rng(seed)
-    size, corner, top = map(random.uniform, (500, 4e3, 200), (1500, 8e3, 500), (2, 2, None))
-    axes = *np.linspace(corner, corner + size, 10).T, -top - np.linspace(0, 400, 4)
-    east, north, height = np.reshape(np.meshgrid(*axes), (3, -1))
-    body = Dipoles(
-        east=east, north=north, height=height, moment=np.full(400, 3e6), main_field=(50, -12)
-    )
-    survey = measured(body, lines(31, 150.0), 0.3, ("magnetic",), seed)
-    result = solve(survey, at=TARGET.replace(height=150.0))
-    assert "filter" not in result.diagnostics
-    assert errors(result, body, "magnetic").std() < 0.7
-    assert coverage(result, body, "magnetic") > 0.8
-
-
-@pytest.mark.parametrize("blocks", [40, 2])
-def test_compact_bodies_outlast_the_averaging_of_crowded_stations(monkeypatch, blocks):
-    monkeypatch.setattr("solvers.engines.collocation.learning._BLOCKS", blocks)
-    monkeypatch.setattr("solvers.engines.collocation.learning._BLOCK", 500)
-    bodies = PointMasses(
-        east=np.array([4e3, 8.3e3, 6.1e3, -9e3]),
-        north=np.array([7.7e3, 4.1e3, 9e3, 9e3]),
-        height=np.array([-600.0, -700.0, -500.0, -12e3]),
-        mass=np.array([1.5e11, -2e11, 8e10, 2e14]),
-    )
-    result = solve(measured(bodies, stations(4500), 0.05), at=TARGET)
-    assert any("averaged" in note for note in result.notes)
-    assert np.abs(errors(result, bodies) - errors(result, bodies).mean()).max() < 0.3
 
 
 @pytest.mark.parametrize("wrong_by", [5, 12])
