@@ -19,13 +19,15 @@ from solvers.core.threads import map_threads, thread_count
 from solvers.linalg.cholesky import factorize, solve, whiten
 from solvers.model.noise import Kind, Noise
 from solvers.model.observations import Observations
-from solvers.model.signal import Covariance
+from solvers.model.signal import SCALES, Covariance
 from solvers.model.tile_runs import WORTH_SHARING, Lists, Neighbourhoods, TileRun
 
 _MOST_COEFFICIENTS = 3000
 # A band whose period spans fewer samples than this is left to the tiles.
 _SHORTEST_PERIOD = 16
 _DRAWS = 100
+# Long waves pass through quiet places too, where they would else be taken for errors of the lines.
+_LEAST_FACTORS = np.eye(SCALES)[-1]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -126,7 +128,7 @@ def normal_equations(
         return _Part(
             run=run,
             own=np.array([tile.members.size for _, tile, _ in each]),
-            factors=np.array([data.factors_in(t.members) for _, t, _ in each]),
+            factors=np.maximum([data.factors_in(t.members) for _, t, _ in each], _LEAST_FACTORS),
             design_columns=Lists(rows.indices, rows.indptr),
             design_entries=rows.data,
         )

@@ -210,8 +210,8 @@ def test_a_table_in_single_precision_errs_by_little_more_than_its_rounding(name)
 def test_local_factors_can_stand_for_deeper_sources():
     k, deeper = ladder(1e-4, 1e-2), 150.0
     signal = Signal(spectrum=Spectrum(wavenumbers=k, variances=1e-4 / k, level=0.0), finest=3e-3)
-    local = signal.local(np.exp(-2 * deeper * signal.finest * np.array([1.5, 0.85, 0.3])))
-    within = (k > 0.3 * signal.finest) & (k < 1.5 * signal.finest)
+    local = signal.local(np.exp(-2 * deeper * signal.finest * np.array([1.5, 0.75, 0.15])))
+    within = (k > 0.15 * signal.finest) & (k < 1.5 * signal.finest)
     np.testing.assert_allclose(local[within], np.exp(-2 * deeper * k[within]))
 
 

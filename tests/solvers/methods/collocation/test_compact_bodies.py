@@ -11,6 +11,7 @@ from tests.solvers.methods.collocation.small_surveys import (
     coverage,
     errors,
     figure,
+    figure,
     lines,
     measured,
     stations,
@@ -121,3 +122,5 @@ def test_standard_errors_rise_over_small_outcrops_that_lie_between_the_lines(see
     result = solve(measured(outcrops, lines(17, 150.0), 0.003), at=target)
     ratios = np.abs(errors(result, outcrops)) / result.values.channels["gravity_sigma"]
     assert ratios.max() < 8
+    # Nor do their far-reaching flanks pass for errors of the lines in the quiet country.
+    assert figure(result, "line_bias") < 0.003
