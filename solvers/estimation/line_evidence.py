@@ -16,7 +16,7 @@ from solvers.estimation.components import evaluate
 from solvers.estimation.levelling import error_design, normal_equations
 from solvers.estimation.likelihood import Evaluation
 from solvers.linalg.cholesky import factorize, invert
-from solvers.model.noise import Kind, Noise, line_sampling
+from solvers.model.noise import WAVES, Kind, Noise, line_sampling
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
 from solvers.model.tile_runs import Neighbourhoods
@@ -45,15 +45,18 @@ class LineEvidence:
         design, knots = error_design(data, self.ample.take(wide), local)
         alone = Journal(progress)
         normal, right = normal_equations(data, neighbourhoods, covariance, local, design, alone)
-        lines = data.line[knots]
         # The offsets, and the lines that there is no room for, keep the variances they have.
-        kept = np.flatnonzero(~np.isin(lines, lines[_MOST_KNOTS:]) | (lines == lines[0]))
+        kept = np.flatnonzero(_find_room(data.take(knots)))
         free = kept + right.size - knots.size
         normal[np.diag_indices(right.size)] += np.isin(np.arange(right.size), free, invert=True)
         inverse = invert(factorize(normal))
         at_knots = design[knots[kept]][:, free]
         self._knots = replace(data.take(knots[kept]), value=at_knots @ (inverse[free] @ right))
         self._known = at_knots @ (at_knots @ inverse[np.ix_(free, free)]).T
+        # Of ties it cannot speak without one.
+        self.components &= ~noise.tie_biases | np.isin(
+            noise.series, self._knots.series[self._knots.on_ties()]
+        )
         self.expect(noise)
 
     def expect(self, noise: Noise) -> None:
@@ -68,6 +71,13 @@ class LineEvidence:
         return Evaluation(seen.misfit, spread @ seen.expected, spread @ seen.found, information)
 
 
+def _find_room(knots: Observations) -> Array:
+    """Marks those of the first few lines. Ties have errors of their own, and up to a third."""
+    ties = knots.on_ties()
+    order = np.argsort(np.where(ties, ties.cumsum(), (~ties).cumsum() / 2), kind="stable")
+    return ~np.isin(knots.line, knots.line[order[_MOST_KNOTS:]]) | (knots.line == knots.line[0])
+
+
 def _ample(noise: Noise, data: Observations) -> Noise:
     """With none of the lines' errors so small that the fit could not find it again."""
     least = _ROOM * noise.sampled[noise.series] * np.median(data.relative_variance)
@@ -75,4 +85,8 @@ def _ample(noise: Noise, data: Observations) -> Noise:
         for series in np.unique(noise.series):
             kin = noise.are(kinds) & (noise.series == series)
             least[kin] = np.maximum(least[kin], _ROOM * noise.variance[kin].max(initial=0))
+    for tie in np.flatnonzero(noise.tie_biases):
+        # Any error of the lines may have stood in for it.
+        kin = noise.are((Kind.BIAS, Kind.DRIFT, *WAVES)) & (noise.series == noise.series[tie])
+        least[tie] = max(least[tie], _ROOM * noise.variance[kin].max())
     return replace(noise, variance=np.maximum(noise.variance, least))
