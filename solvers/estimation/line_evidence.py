@@ -16,7 +16,7 @@ from solvers.estimation.components import evaluate
 from solvers.estimation.levelling import error_design, normal_equations
 from solvers.estimation.likelihood import Evaluation
 from solvers.linalg.cholesky import factorize, invert
-from solvers.model.noise import WAVES, Kind, Noise, line_sampling
+from solvers.model.noise import ON_LINES, Kind, Noise, line_sampling
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
 from solvers.model.tile_runs import Neighbourhoods
@@ -87,6 +87,6 @@ def _ample(noise: Noise, data: Observations) -> Noise:
             least[kin] = np.maximum(least[kin], _ROOM * noise.variance[kin].max(initial=0))
     for tie in np.flatnonzero(noise.tie_biases):
         # Any error of the lines may have stood in for it.
-        kin = noise.are((Kind.BIAS, Kind.DRIFT, *WAVES)) & (noise.series == noise.series[tie])
+        kin = noise.are(ON_LINES) & (noise.series == noise.series[tie])
         least[tie] = max(least[tie], _ROOM * noise.variance[kin].max())
     return replace(noise, variance=np.maximum(noise.variance, least))

@@ -54,7 +54,7 @@ class Kind(IntEnum):
 WAVES = (Kind.OSCILLATION, Kind.BAND)
 # These are in proportion to a value's `relative_variance`.
 SAMPLED = (Kind.WHITE, Kind.RISING)
-_ON_LINES = (Kind.BIAS, Kind.DRIFT, *WAVES, Kind.TIE)
+ON_LINES = (Kind.BIAS, Kind.DRIFT, *WAVES, Kind.TIE)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -208,7 +208,7 @@ class Noise:
 
     @cached_property
     def _of_lines(self) -> Array:
-        return np.flatnonzero(self.are(_ON_LINES))
+        return np.flatnonzero(self.are(ON_LINES))
 
     @cached_property
     def _by_order(self) -> list[tuple[int, Array]]:

@@ -101,6 +101,17 @@ def test_ties_that_were_left_unlevelled_do_not_spoil_levelled_traverses():
     assert np.mean(errors(result, FIELD) ** 2) < 1.2**2 * np.mean(errors(alone, FIELD) ** 2)
 
 
+def test_a_tie_loses_its_bias_also_where_only_the_first_few_lines_can_be_examined(monkeypatch):
+    monkeypatch.setattr("solvers.estimation.line_evidence._MOST_KNOTS", 16)
+    flown = lines(count=25, step=150.0, ties=1)
+    survey, tie = measured(FIELD, flown, 0.02), flown.line == 25
+    result = solve(
+        survey.with_channels({"gravity": survey.channels["gravity"] + 3 * tie}), at=TARGET
+    )
+    removed = result.layers["systematic"].data.channels["gravity"]
+    np.testing.assert_allclose(removed - removed[~tie].mean(), 3 * tie, atol=0.1)
+
+
 def test_an_outcrop_beside_a_basin_is_gridded_as_well_as_it_is_alone():
     random, (line, place) = np.random.default_rng(0), np.indices((40, 120)).reshape(2, -1)
     path = Dataset(east=50.0 * place, north=200.0 * line, height=100.0, geographic=False, line=line)
