@@ -17,7 +17,7 @@ from solvers.model.observations import Observations
 from solvers.model.support import longest_step
 
 # Means lie between so many and so few to a line spacing, and so many to the shortest wave.
-_MOST_PER_SPACING, _FEWEST_PER_SPACING, _PER_WAVE = 10, 4, 4
+_MOST_PER_SPACING, _FEWEST_PER_SPACING, _PER_WAVE = 20, 4, 4
 # Past this many means, in all its series, a survey gets the fewest.
 _AMPLE = 50_000
 _KINDS = get_args(FilterKind)
