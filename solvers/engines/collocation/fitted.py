@@ -12,11 +12,12 @@ from solvers.core.geometry import surface_points
 from solvers.core.journal import Journal
 from solvers.core.progress import Progress
 from solvers.core.threads import one_blas_thread
-from solvers.engines.collocation.analysis import Analysis, analyse, step_name, worst_members
+from solvers.engines.collocation.analysis import Analysis, step_name, worst_members
 from solvers.engines.collocation.coverage import covered, spacing_of
 from solvers.engines.collocation.datum import Datum
+from solvers.engines.collocation.remedies import best_checked
 from solvers.engines.collocation.request import Settings, functionals_for, predicted
-from solvers.engines.collocation.self_check import SelfCheck, self_check
+from solvers.engines.collocation.self_check import SelfCheck
 from solvers.engines.collocation.terrain import follows_terrain, lie_on_ground
 from solvers.engines.collocation.thinning import Thinned, thin
 from solvers.estimation.choices import Choices
@@ -27,9 +28,6 @@ from solvers.model.noise import SAMPLED, Kind, Noise, line_sampling
 from solvers.model.observations import Observations, flat_heights, observe
 from solvers.model.support import variance_of_mean, with_cell_support
 from solvers.model.trend import Trend
-
-# A remedy for a clear fault may cost this much in the misfit. One for a suspicion has to gain.
-_FAR_WORSE, _BETTER = 1.4, 0.97
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -143,7 +141,7 @@ class Fitted:
             thinned = thin(original, rows, dataset, journal, name, robust=settings.robust)
             # Heights that were not measured stay in doubt by as much as they were seen to err.
             choices = replace(choices, position_error=thinned.unflown)
-            analysis, check, choices = _checked(thinned.averaging.means, choices, journal)
+            analysis, check, choices = best_checked(thinned.averaging.means, choices, journal)
         return cls(
             dataset=dataset,
             diagonal=diagonal,
@@ -239,38 +237,3 @@ class Fitted:
             trend=trend,
             datum=datum,
         )
-
-
-def _checked(
-    data: Observations, choices: Choices, journal: Journal
-) -> tuple[Analysis, SelfCheck, Choices]:
-    """Fit, and fit again with whatever the self-check finds wanting, unless that does harm."""
-
-    def fitted(choices: Choices) -> tuple[Analysis, SelfCheck, Choices]:
-        error = choices.position_error
-        analysis = analyse(data.with_position_errors(error) if error else data, choices, journal)
-        name = f"check-{step_name(data, choices)}"
-        check = journal.step(name, SelfCheck, partial(self_check, analysis, journal.progress))
-        return analysis, check, choices
-
-    best, tried = fitted(choices), [choices]
-    while untried := [each for each in _remedies(*best) if each[0] not in tried]:
-        remedy, allowed = untried[0]
-        tried.append(remedy)
-        if (other := fitted(remedy))[1].misfit <= allowed * best[1].misfit:
-            best = other
-    return best
-
-
-def _remedies(
-    analysis: Analysis, check: SelfCheck, choices: Choices
-) -> list[tuple[Choices, float]]:
-    """Each with the share of the present misfit that it may leave.
-
-    Positions come first: where they are wrong, waves on the lines fit better than a field.
-    """
-    misplaced = replace(choices, position_error=choices.position_error or check.position_error)
-    remedies, failed = [(misplaced, _BETTER)], check.removes_geology or check.invents_errors
-    if (failed or check.may_remove_geology) and analysis.model.noise.waves.kind.size:
-        remedies.append((replace(choices, line_waves=False), _FAR_WORSE if failed else _BETTER))
-    return remedies

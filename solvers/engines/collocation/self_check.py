@@ -21,7 +21,9 @@ _FEWEST_BLOCKS = 8
 _TOO_LARGE, _TOO_SMALL = 1.4, 2.0
 # Errors that neighbouring lines share to this correlation are geology, if they matter at all.
 _SHARED, _SLIGHT = 0.25, 0.1
-# Each of those must be passed by so many of its standard errors.
+# They may be so too if the log of their power has this standard deviation from place to place.
+_PATCHY = 0.7
+# The ratios and correlations must be passed by so many of its standard errors.
 _MARGIN = 1.5
 # A misfit counts up to so many standard errors, so that a few cannot decide.
 _CAP = 4.0
@@ -36,6 +38,8 @@ class SelfCheck:
     ratio: Their RMS misfit over what the model claims.
     misfit: That in the values of the first series.
     shared: The correlation between neighbouring lines of the waves that were taken for errors.
+    patchiness: How much the log of their power varies from place to place, against the claim.
+    log_likelihood: That of the values in those places.
     position_error: In metres, one under which the lines would be predicted better; or 0.
     """
 
@@ -43,6 +47,8 @@ class SelfCheck:
     ratio: float
     misfit: float
     shared: float
+    patchiness: float = 0.0
+    log_likelihood: float = 0.0
     position_error: float
     on_lines: bool
 
@@ -65,8 +71,9 @@ class SelfCheck:
 
     @property
     def may_remove_geology(self) -> bool:
-        """True errors of neighbouring lines are not alike at all, but for chance."""
-        return self.tested and self.shared > _MARGIN / np.sqrt(2 * self.blocks)
+        """True errors of neighbouring lines are not alike at all, nor do they gather in places."""
+        alike = self.shared > _MARGIN / np.sqrt(2 * self.blocks)
+        return self.tested and (alike or self.patchiness > _PATCHY)
 
     @property
     def _allowance(self) -> float:
@@ -95,13 +102,14 @@ def self_check(analysis: Analysis, progress: ProgressCallback) -> SelfCheck:
         if (stations := tile.members[track[own] < 0]).size:
             small = survey_map.tiles(int(scale**2.5 * _BLOCK), stations, within=tile)
             blocks += [np.flatnonzero(np.isin(points, each.members)) for each in small]
-        inverses = [
-            invert(factorize(matrix + np.diag(each**2 * slopes[points]), single=single))
+        roots = [
+            factorize(matrix + np.diag(each**2 * slopes[points]), single=single)
             for each in position_errors
         ]
-        counted = own & (near.outlier_variance == 0)
+        inverses, counted = list(map(invert, roots)), own & (near.outlier_variance == 0)
         found = [_left_out(near, inverse, blocks, counted) for inverse in inverses]
-        return found, _sharing(analysis, near, inverses[0] @ near.value, own)
+        surprise = np.log(roots[0].diagonal()).sum() + near.value @ inverses[0] @ near.value / 2
+        return found, np.append(_of_waves(analysis, near, inverses[0], own), surprise)
 
     results = map_threads(
         analysis.covariance.extent.in_least_precision(examine),
@@ -110,13 +118,16 @@ def self_check(analysis: Analysis, progress: ProgressCallback) -> SelfCheck:
     )
     trials = [[b for found, _ in results for b in found[i]] for i in range(len(position_errors))]
     misfit, claimed, series = np.vstack(trials[0]).T
-    cross, ours, theirs, count = np.sum([sums for _, sums in results], axis=0)
+    *sharing, powers, surprises = np.transpose([sums for _, sums in results])
+    cross, ours, theirs, count = np.sum(sharing, axis=1)
     matters = ours > _SLIGHT**2 * count > 0
     return SelfCheck(
         blocks=len(trials[0]),
         ratio=float(np.sqrt(np.mean(np.minimum(misfit**2 / claimed, _CAP**2)))),
         misfit=float(np.sqrt(np.mean(misfit[series == series.min()] ** 2))),
         shared=float(cross / np.sqrt(ours * theirs)) if matters else 0.0,
+        patchiness=float(np.log(powers[powers > 0]).std()) if matters else 0.0,
+        log_likelihood=-float(surprises.sum()),
         position_error=position_errors[_least_that_helps(trials)],
         on_lines=bool((data.line >= 0).any()),
     )
@@ -146,17 +157,25 @@ def _least_that_helps(trials: list[list[Array]]) -> int:
     return int(np.argmax(gains >= 0.75 * gains.max()))
 
 
-def _sharing(analysis: Analysis, near: Observations, weights: Array, own: Array) -> Array:
-    """Sums of products of the waves found on each line and at the nearest point of another."""
+def _of_waves(analysis: Analysis, near: Observations, inverse: Array, own: Array) -> Array:
+    """Sums of products of the waves found on each line and at the nearest point of another.
+
+    Then their count, and their power over that which the model expects to find.
+    """
     noise, ours = analysis.model.noise, np.flatnonzero(own & (near.line >= 0))
     if not (ours.size and noise.waves.kind.size):
-        return np.zeros(4)
-    exact = replace(near, outlier_variance=0 * weights, position_variance=0 * weights)
-    waves = noise.waves.among(exact).times(weights) / np.sqrt(noise.as_white(near))
+        return np.zeros(5)
+    none = np.zeros(near.size)
+    exact = replace(near, outlier_variance=none, position_variance=none)
+    lower = noise.waves.add_to(np.zeros(inverse.shape), exact)
+    estimator = (lower + np.tril(lower, -1).T) / np.sqrt(noise.as_white(near))[:, None]
+    waves = estimator @ (inverse @ near.value)
+    expected = np.sum(estimator[ours] @ inverse * estimator[ours])
     distance = cdist(near.ground[ours], near.ground)
     distance[(near.line[ours, None] == near.line) | (near.series[ours, None] != near.series)] = (
         np.inf
     )
     paired = np.isfinite(distance.min(axis=1))
     one, other = waves[ours[paired]], waves[distance[paired].argmin(axis=1)]
-    return np.array([one @ other, one @ one, other @ other, one.size])
+    power = waves[ours] @ waves[ours] / expected if expected > 0 else 0.0
+    return np.array([one @ other, one @ one, other @ other, one.size, power])

@@ -11,7 +11,6 @@ from tests.solvers.methods.collocation.small_surveys import (
     coverage,
     errors,
     figure,
-    figure,
     lines,
     measured,
     stations,

@@ -8,7 +8,7 @@ import pytest
 from solvers import Dataset
 from solvers.core.journal import Journal
 from solvers.core.progress import ignore_progress
-from solvers.engines.collocation import fitted
+from solvers.engines.collocation import remedies
 from solvers.engines.collocation.self_check import SelfCheck
 from solvers.estimation.choices import Choices
 from solvers.model.functionals import Functionals
@@ -20,6 +20,24 @@ def one_line():
     east = 100.0 * np.arange(60)
     line = Dataset(east=east, north=0 * east, height=0, geographic=False, line=0 * east)
     return observe(line.with_channels({"gravity": east}), ["gravity"], Functionals())[0]
+
+
+def kept_of(monkeypatch, with_waves, without):
+    """How many fits are made under these findings, and whether the waves stay."""
+    tried, usual = [], {"blocks": 100, "ratio": 1, "shared": 0, "position_error": 0}
+
+    def analyse(data, choices, journal):
+        tried.append(choices)
+        noise = Noise.expected_in(data, np.ones(1), relief=False, waves=choices.line_waves)
+        return SimpleNamespace(data=data, model=SimpleNamespace(noise=noise))
+
+    def check(analysis, progress):
+        return SelfCheck(**usual | (with_waves if tried[-1].line_waves else without), on_lines=True)
+
+    monkeypatch.setattr(remedies, "analyse", analyse)
+    monkeypatch.setattr(remedies, "self_check", check)
+    kept = remedies.best_checked(one_line(), Choices(lowest=0), Journal(ignore_progress)).choices
+    return len(tried), kept.line_waves
 
 
 @pytest.mark.parametrize(
@@ -35,23 +53,8 @@ def one_line():
 def test_waves_that_lines_share_go_as_the_evidence_and_the_misfit_allow(
     monkeypatch, shared, misfit_without_waves, fits, keeps_waves
 ):
-    data, tried = one_line(), []
-
-    def analyse(data, choices, journal):
-        tried.append(choices)
-        noise = Noise.expected_in(data, np.ones(1), relief=False, waves=choices.line_waves)
-        return SimpleNamespace(model=SimpleNamespace(noise=noise))
-
-    def check(analysis, progress):
-        found = (shared, 1.0) if tried[-1].line_waves else (0.0, misfit_without_waves)
-        return SelfCheck(
-            blocks=100, ratio=1, shared=found[0], misfit=found[1], position_error=0, on_lines=True
-        )
-
-    monkeypatch.setattr(fitted, "analyse", analyse)
-    monkeypatch.setattr(fitted, "self_check", check)
-    kept = fitted._checked(data, Choices(lowest=0), Journal(ignore_progress))[2]
-    assert (len(tried), kept.line_waves) == (fits, keeps_waves)
+    kept = kept_of(monkeypatch, {"shared": shared, "misfit": 1}, {"misfit": misfit_without_waves})
+    assert kept == (fits, keeps_waves)
 
 
 @pytest.mark.parametrize(("misfit", "kept"), [(0.5, 18.0), (1.0, 0.0), (1.2, 0.0)])
@@ -67,7 +70,19 @@ def test_errors_of_position_are_kept_only_if_the_new_fit_predicts_better(monkeyp
             on_lines=True,
         )
 
-    monkeypatch.setattr(fitted, "analyse", lambda data, choices, journal: data)
-    monkeypatch.setattr(fitted, "self_check", check)
-    choices = fitted._checked(one_line(), Choices(lowest=0), Journal(ignore_progress))[2]
+    monkeypatch.setattr(remedies, "analyse", lambda data, choices, journal: data)
+    monkeypatch.setattr(remedies, "self_check", check)
+    choices = remedies.best_checked(one_line(), Choices(lowest=0), Journal(ignore_progress))[2]
     assert choices.position_error == kept
+
+
+@pytest.mark.parametrize(
+    ("patchiness", "gain", "misfit", "fits", "keeps_waves"),
+    [(0.4, 9, 1, 1, True), (1, 9, 1.1, 2, False), (1, -9, 1, 2, True), (1, 9, 1.5, 2, True)],
+)
+def test_waves_that_gather_in_places_go_if_the_data_are_likelier_without(
+    monkeypatch, patchiness, gain, misfit, fits, keeps_waves
+):
+    with_waves = {"patchiness": patchiness, "misfit": 1}
+    kept = kept_of(monkeypatch, with_waves, {"log_likelihood": gain, "misfit": misfit})
+    assert kept == (fits, keeps_waves)
