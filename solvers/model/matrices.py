@@ -190,7 +190,7 @@ def _add_through_supports(
 def _share_places(first: Sites, second: Sites) -> bool:
     if first.turn is not None or second.turn is not None:
         return False
-    if min(len(first.by_kind), len(second.by_kind)) < 2:
+    if max(len(first.by_kind), len(second.by_kind)) < 2:
         return False
     places = [sum(group.places.size for group in sites.groups) for sites in (first, second)]
     return first.size * second.size > _WORTH_SHARING * places[0] * places[1]

@@ -101,8 +101,9 @@ class Sources:
 
     def short_waves(self, sites: Sites, centre: Array, lag: float) -> Array:
         """The design through the high-pass filter (1 − e^(−k·lag))³, which deeper copies make."""
-        copies = [replace(self, height=self.height - steps * lag) for steps in range(4)]
-        return np.tensordot([1, -3, 3, -1], [each.design(sites, centre) for each in copies], 1)
+        copies = self.joined([replace(self, height=self.height - n * lag) for n in range(4)])
+        design = copies.design(sites, centre).reshape(sites.size, len(_PARTS), 4, self.size)
+        return np.tensordot(design, [1, -3, 3, -1], (2, 0)).reshape(sites.size, -1)
 
     def added_to(self, spectrum: Spectrum, functionals: Functionals, area: float) -> Spectrum:
         """With the power that they have on average over so many square metres."""

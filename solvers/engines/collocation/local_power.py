@@ -9,6 +9,7 @@ from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array
 from solvers.engines.collocation.system import System
+from solvers.model.observations import Layout
 
 # The power is a tapered mean over so many values, beside which the model counts as so many.
 _NEIGHBOURS, _BELIEF = 36, 5.0
@@ -17,8 +18,7 @@ _NEIGHBOURS, _BELIEF = 36, 5.0
 def local_power(system: System, ground: Array) -> Array:
     """At these positions, over what the tile's model expects."""
     data = system.data
-    # One component stands for a tensor.
-    rows = np.flatnonzero(data.layout.instrument[data.series] == data.series)
+    rows = np.flatnonzero(np.isin(data.series, _one_of_each_instrument(data.layout)))
     if rows.size < 2:
         return np.ones(len(ground))
     distance, near = KDTree(data.ground[rows]).query(ground, min(_NEIGHBOURS, rows.size))
@@ -26,3 +26,10 @@ def local_power(system: System, ground: Array) -> Array:
     power = system.short_wave_power(rows[used])[places]
     weights = (1 - (distance / (distance[:, -1:] + 1e-9)) ** 2) ** 2
     return (np.vecdot(weights, power) + _BELIEF) / (weights.sum(axis=1) + _BELIEF)
+
+
+def _one_of_each_instrument(layout: Layout) -> list[int]:
+    """One component stands for a tensor: that which depends least on the azimuth."""
+    instruments = layout.instrument
+    ranked = sorted(layout.series, key=lambda series: len(layout.functional(series).harmonics))
+    return list({instruments[series]: series for series in reversed(ranked)}.values())
