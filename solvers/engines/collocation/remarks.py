@@ -52,8 +52,8 @@ def verdict(findings: Findings) -> tuple[str, str]:
         )
     if findings.fell_back:
         return "fallback", (
-            f"The first model took for errors of the lines what their neighbours bear out, so each "
-            f"line was given a bias and a drift only. {measured}."
+            f"The first model took geology for errors of the lines, so each line was given a bias "
+            f"and a drift only. {measured}."
         )
     return "passed", f"{measured}."
 

@@ -4,16 +4,19 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
+from scipy.ndimage import gaussian_filter1d
 
 from solvers import Dataset
 from solvers.core.journal import Journal
 from solvers.core.progress import ignore_progress
 from solvers.engines.collocation import remedies
-from solvers.engines.collocation.self_check import SelfCheck
+from solvers.engines.collocation.analysis import analyse
+from solvers.engines.collocation.self_check import SelfCheck, self_check
 from solvers.estimation.choices import Choices
 from solvers.model.functionals import Functionals
 from solvers.model.noise import Noise
 from solvers.model.observations import observe
+from tests.solvers.methods.collocation.small_surveys import FIELD, lines, measured
 
 
 def one_line():
@@ -86,3 +89,14 @@ def test_waves_that_gather_in_places_go_if_the_data_are_likelier_without(
     with_waves = {"patchiness": patchiness, "misfit": 1}
     kept = kept_of(monkeypatch, with_waves, {"log_likelihood": gain, "misfit": misfit})
     assert kept == (fits, keeps_waves)
+
+
+@pytest.mark.parametrize("patchy", [False, True])
+def test_the_check_tells_waves_that_are_everywhere_from_those_of_one_place(patchy):
+    flown = lines(count=21, step=100.0, ties=0)
+    waves = gaussian_filter1d(np.random.default_rng(0).normal(size=flown.size), 2.0)
+    where = np.exp(-((flown.east - 4e3) ** 2 + (flown.north - 5e3) ** 2) / 3e3**2) if patchy else 1
+    gravity = measured(FIELD, flown, 0.02).channels["gravity"] + where * waves
+    data = observe(flown.with_channels({"gravity": gravity}), ["gravity"], Functionals())[0]
+    analysis = analyse(data, Choices(lowest=0, local=False), Journal(ignore_progress))
+    assert (self_check(analysis, ignore_progress).patchiness > 0.7) == patchy

@@ -8,8 +8,8 @@ from benchmarks.validation import osborne
 from solvers import LineFilter, solve
 from tests.reference_data import reference_file
 
-# Goals that are not met. These bounds only keep the errors from growing.
-NOT_MET = {"victoria-down": 12.9, "precise-mountain": 0.05}
+# A goal that is not met. This bound only keeps the error from growing.
+NOT_MET = {"precise-mountain": 0.05}
 
 
 @pytest.mark.parametrize("name", CASES)

@@ -112,6 +112,19 @@ def test_a_tie_loses_its_bias_also_where_only_the_first_few_lines_can_be_examine
     np.testing.assert_allclose(removed - removed[~tie].mean(), 3 * tie, atol=0.1)
 
 
+def test_low_lines_far_apart_keep_the_detail_that_they_show_along_themselves():
+    random, (line, place) = np.random.default_rng(0), np.indices((6, 800)).reshape(2, -1)
+    path = Dataset(
+        east=10.0 * place, north=1500.0 * line, height=150.0, geographic=False, line=line
+    )
+    east, north, height = random.uniform([0, -500, -250], [8e3, 8e3, -50], (3000, 3)).T
+    sources = PointMasses(east=east, north=north, height=height, mass=random.normal(0, 1e9, 3000))
+    below = path.select((place % 7 == 0) & (np.abs(place - 400) < 300)).replace(height=100.0)
+    result = solve(measured(sources, path, 0.01, ("tzz",)), at=below, predict=["tzz"])
+    assert errors(result, sources, "tzz").std() < 0.25 * result.values.channels["tzz"].std()
+    assert coverage(result, sources, "tzz") > 0.85
+
+
 def test_an_outcrop_beside_a_basin_is_gridded_as_well_as_it_is_alone():
     random, (line, place) = np.random.default_rng(0), np.indices((40, 120)).reshape(2, -1)
     path = Dataset(east=50.0 * place, north=200.0 * line, height=100.0, geographic=False, line=line)
