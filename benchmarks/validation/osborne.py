@@ -85,14 +85,14 @@ def whole_withheld_rows(first: int) -> Iterator[list[Any]]:
     flat = data.replace(east=east, north=north, geographic=False, crs=None)
     data, withheld = split(flat, np.inf, first)
     withheld = withheld.select(np.arange(0, withheld.size, 5))
-    runs = {
-        "auto": lambda: solve(data, at=withheld).values.channels["magnetic"],
-        "Harmonica": lambda: boosted(data.select(np.arange(0, data.size, 8)), withheld, 300, 0.01),
-    }
-    for name, run in runs.items():
-        start = clock()
-        error = np.abs(run() - withheld.channels["magnetic"])
-        yield [first, name, _rms(error), error.mean(), np.median(error), clock() - start]
+    truth, start = withheld.channels["magnetic"], clock()
+    found = solve(data, at=withheld).values.channels
+    error, sigma = np.abs(found["magnetic"] - truth), found["magnetic_sigma"]
+    shares = [f"{np.mean(error < 2 * sigma):.1%}", f"{np.mean(error > 4 * sigma):.1%}"]
+    yield [first, "auto", _rms(error), np.median(error), *shares, clock() - start]
+    start = clock()
+    error = np.abs(boosted(data.select(np.arange(0, data.size, 8)), withheld, 300, 0.01) - truth)
+    yield [first, "Harmonica", _rms(error), np.median(error), "", "", clock() - start]
 
 
 def prepare_whole() -> Callable[[], dict[str, Any]]:
@@ -126,7 +126,7 @@ def withheld_lines() -> None:
 def whole_survey() -> None:
     print_table(
         "Every fifth line of the whole survey withheld (nT)",
-        ["From line", "Method", "RMS error", "Mean size", "Median size", "Seconds"],
+        ["From line", "Method", "RMS error", "Median size", "Within 2σ", "Beyond 4σ", "Seconds"],
         (row for first in (0, 2, 4) for row in whole_withheld_rows(first)),
     )
     run = measure(prepare_whole)
