@@ -34,9 +34,13 @@ _SAMPLE, _DATUM = 1200, 300
 
 @dataclass(frozen=True, eq=False)
 class FarZone:
-    """The cells' solution, and the covariances of what it carries and of what it leaves."""
+    """The cells' solution, and the covariances of what it carries and of what it leaves.
+
+    `cells` has the cell of each value.
+    """
 
     system: System
+    cells: Array
     carried: Covariances
     remaining: Covariances
 
@@ -164,7 +168,10 @@ def far_zone(
     plain = replace(remaining.signal.spectrum, mean=0.0, tilt=0.0)
     signal = replace(remaining.signal, spectrum=plain, source_lag=_LAG * side / _CARRIED)
     return FarZone(
-        System(means, samples, coarse, single=single), coarse, replace(remaining, signal=signal)
+        System(means, samples, coarse, single=single),
+        groups,
+        coarse,
+        replace(remaining, signal=signal),
     )
 
 

@@ -83,6 +83,7 @@ class Layout:
         lowest_order = min(layout.functional(series).order for series in layout.series)
         relative = np.array([lowest_order == 2 > layout.functionals[code].order for code in codes])
         far, self.far_fitted = np.zeros((2, codes.size, 1)), np.zeros(1)
+        self._far_samples: tuple[Array, Array] | None = None
 
         def solved_far(single: bool) -> tuple[FarZone, Array]:
             zone = far_zone(data, levelled.error_samples, analysis.survey_map, known, single)
@@ -94,6 +95,7 @@ class Layout:
             zone, far = known.extent.in_least_precision(solved_far)()
             known, self.far_fitted = zone.remaining, zone.at_data(data, progress)
             data = replace(data, value=data.value - self.far_fitted)
+            self._far_samples = zone.system.of_error_samples().astype(np.float32), zone.cells
             if (stations := fitted.thinned.averaging.means).size > data.size:
                 self.far_fitted = zone.at_data(stations, progress)
         self._data, ours = data, codes[:, None] == layout.functionals.reference
@@ -133,9 +135,14 @@ class Layout:
         aims, theirs = within_reach(tiles, self._places), Lists.of(stations)
         means = means.detached(theirs.joined[: None if self.task.averaged else 0])
         targets = Lists.of([points for points, _ in aims])
+        samples = self._levelled.error_samples[run.rows]
+        if self._far_samples:
+            # The far zone has counted the long waves of levelling's errors.
+            carried, cells = self._far_samples
+            samples = samples - carried[cells[run.rows]]
         return Part(
             run=run,
-            error_samples=self._levelled.error_samples[run.rows],
+            error_samples=samples,
             factors=np.array([data.factors_in(tile.members) for tile in tiles]),
             targets=targets,
             target_ground=self._ground.take(targets.joined, axis=0),

@@ -184,6 +184,13 @@ class System:
             raise RoundingMatters
         return estimate, widening * own + of_levelling
 
+    def of_error_samples(self) -> Array:
+        """The estimate at the data from each of them."""
+        if not self._samples.size:
+            return self._samples
+        weights = whiten(self._factor, self._samples.T, transposed=True)
+        return self._cross(self._sites)[0] @ weights.T
+
     def short_wave_power(self, rows: Array) -> Array:
         """The squared estimates of the short and middle waves there, over their expectations."""
         kernels = self._covariances.of_data.kernels(
