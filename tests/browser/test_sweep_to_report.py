@@ -70,9 +70,10 @@ def test_from_an_upload_through_a_sweep_to_a_report_for_the_team(page, new_page,
     steps.sign_up(teammate, link, f"invited-{live.people.team.pk}@example.org")
     teammate.goto(report)
     expect(teammate.get_by_role(**title)).to_be_visible()
+    steps.await_figures(teammate)
     assert not steps.scrolls_sideways(teammate)
     error = teammate.locator("#comparison td.deciding").first
-    error.evaluate("cell => scrollTo(0, cell.getBoundingClientRect().top - 300)")
+    error.evaluate("cell => scrollBy(0, cell.getBoundingClientRect().top - 300)")
     expect(error).to_be_in_viewport(ratio=1)
     assert brightness(error, "color") > 2 * brightness(teammate.locator("body"), "backgroundColor")
     with teammate.expect_download() as download:

@@ -83,6 +83,7 @@ class Findings:
     fell_back: bool
     position_error: float
     smoothed_heights: bool
+    swerve: float
     widened: bool
     overlooked: float
     on_ground: bool
@@ -155,6 +156,7 @@ def summarize(
         fell_back=not fitted.choices.line_waves,
         position_error=fitted.choices.position_error,
         smoothed_heights=fitted.thinned.unflown > 0,
+        swerve=fitted.thinned.swerve,
         widened=fitted.widening > 1,
         overlooked=max((each.period or 0.0 for each in fitted.thinned.overlooked), default=0.0),
         on_ground=fitted.on_ground,

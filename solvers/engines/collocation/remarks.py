@@ -77,6 +77,11 @@ def notes(findings: Findings, original: Observations) -> Iterator[str]:
             f"About {findings.lineated:.0%} of the signal runs along a strike of "
             f"{findings.signal.lineation.strike:.0f}° from grid north, and was followed along it."
         )
+    if findings.swerve:
+        yield (
+            "The readings do not follow the quick swerves of the listed track, as when coordinates "
+            f"are rounded or noisy. It was smoothed, which moved it by {findings.swerve:.2g} m RMS."
+        )
     if findings.smoothed_heights:
         yield (
             "The readings do not follow the short ups and downs of the listed heights, as when "

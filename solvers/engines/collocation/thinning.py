@@ -1,7 +1,7 @@
 """Settling each series' filter, how far its lines can be averaged, and their flight path."""
 
 from dataclasses import dataclass, replace
-from typing import get_args
+from typing import Self, get_args
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from solvers.core.filters import FilterKind, LineFilter
 from solvers.core.journal import Journal
 from solvers.engines.collocation.coverage import spacing_of
 from solvers.estimation.filter_search import find_filter, settle_filter
-from solvers.estimation.flight_path import as_flown, unflown_spans
+from solvers.estimation.flight_path import as_flown, jittery, steadied, unflown_spans
 from solvers.estimation.line_spectrum import LineSamples
 from solvers.model.averaging import Averaging, average_along_lines
 from solvers.model.observations import Observations
@@ -27,7 +27,7 @@ _KINDS = get_args(FilterKind)
 class Thinned:
     """Attributes:
     overlooked: The filters that the lines show where they are said to have none.
-    unflown: The RMS of what was smoothed out of the listed heights.
+    unflown, swerve: The RMS of what was smoothed out of the listed heights, and of the track.
     """
 
     averaging: Averaging
@@ -35,6 +35,7 @@ class Thinned:
     filters: list[LineFilter]
     overlooked: list[LineFilter]
     unflown: float
+    swerve: float
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +49,12 @@ class _Choice:
 
 @dataclass(frozen=True, eq=False)
 class _Path:
+    jittery: Array
     spans: Array
+
+    @classmethod
+    def of(cls, listed: Observations) -> Self:
+        return cls(series := jittery(listed), unflown_spans(steadied(listed, series)))
 
 
 def thin(
@@ -67,11 +73,13 @@ def thin(
     )
     averaging, spikes = average_along_lines(original, chosen.steps, filters, robust=robust)
     listed = averaging.means
-    path = journal.step(f"{name}-path", _Path, lambda: _Path(unflown_spans(listed)))
-    flown = as_flown(listed, path.spans)
+    path = journal.step(f"{name}-path", _Path, lambda: _Path.of(listed))
+    flown = as_flown(steadied(listed, path.jittery), path.spans)
     changes = (flown.height - listed.height)[flown.height != listed.height]
     unflown = float(f"{np.sqrt(np.mean(changes**2)):.2g}") if changes.size else 0.0
-    return Thinned(replace(averaging, means=flown), spikes, filters, overlooked, unflown)
+    swerve = np.sqrt(np.mean(np.sum((flown.ground - listed.ground) ** 2, axis=1)))
+    averaging = replace(averaging, means=flown)
+    return Thinned(averaging, spikes, filters, overlooked, unflown, float(swerve))
 
 
 def _choose(original: Observations, rows: Array, dataset: Dataset) -> _Choice:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import gaussian_filter1d
 
-from solvers import Dataset
+from solvers import Dataset, solve
 from solvers.core.journal import Journal
 from solvers.core.progress import ignore_progress
 from solvers.engines.collocation import remedies
@@ -16,7 +16,14 @@ from solvers.estimation.choices import Choices
 from solvers.model.functionals import Functionals
 from solvers.model.noise import Noise
 from solvers.model.observations import observe
-from tests.solvers.methods.collocation.small_surveys import FIELD, lines, measured
+from tests.solvers.methods.collocation.small_surveys import (
+    FIELD,
+    TARGET,
+    coverage,
+    errors,
+    lines,
+    measured,
+)
 
 
 def one_line():
@@ -100,3 +107,13 @@ def test_the_check_tells_waves_that_are_everywhere_from_those_of_one_place(patch
     data = observe(flown.with_channels({"gravity": gravity}), ["gravity"], Functionals())[0]
     analysis = analyse(data, Choices(lowest=0, local=False), Journal(ignore_progress))
     assert (self_check(analysis, ignore_progress).patchiness > 0.7) == patchy
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_a_jittery_track_does_not_flatten_the_field_across_the_lines(seed):
+    survey = measured(FIELD, lines(count=25, step=100.0, ties=0), 0.02, seed=seed)
+    listed = survey.replace(east=np.random.default_rng(seed + 9).normal(survey.east, 20))
+    result, sound = (solve(each, at=TARGET) for each in (listed, survey))
+    assert errors(result, FIELD).std() < 2 * errors(sound, FIELD).std()
+    assert coverage(result, FIELD) > 0.85
+    assert [any("swerves" in note for note in r.notes) for r in (result, sound)] == [True, False]
