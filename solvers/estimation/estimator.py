@@ -201,7 +201,8 @@ class Estimator:
         if (azimuth := likely_strike(before, self._patches)) is None:
             return
         self.saw_strike = True
-        lineation = layers_across(azimuth, before, self._choices.lowest, self._map.diagonal)
+        lowest, extent = self._choices.lowest, self._map.diagonal
+        lineation = layers_across(azimuth, before, self._patches, lowest, extent)
         if not lineation.depths.size:
             return
 

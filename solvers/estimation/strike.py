@@ -4,6 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array
 from solvers.core.threads import map_threads
@@ -11,12 +12,14 @@ from solvers.estimation.fit import Fit
 from solvers.estimation.patches import Patch
 from solvers.model.lineation import LAYER_ORDER, Lineation
 
-_AZIMUTHS, _WAVENUMBERS = 60, 8
+_AZIMUTHS, _WAVENUMBERS, _PROBES = 60, 8, 200
 _SIGNIFICANT = 3.5
 # Neighbouring wavenumbers and overlapping patches see the same waves, about so many times.
 _REPEATS = 2.0
 # The shallowest layer's d is so many spacings, and so many times the way down to the target.
 _SPACINGS, _DESCENTS, _MOST_LAYERS = 1.6, 3.5, 8
+# At so many gaps, the shorter waves of a layer are still sampled twice.
+_GAPS = 2.4
 _FIRST_ELONGATION, _ELONGATIONS, _ELONGATION_STEP = 4.0, (0.3, 1000.0), 2.5
 
 
@@ -30,11 +33,29 @@ def likely_strike(fit: Fit, patches: Sequence[Patch]) -> float | None:
     return float(azimuths[score.argmax()]) if score.max() >= _SIGNIFICANT else None
 
 
-def layers_across(azimuth: float, fit: Fit, lowest: float, extent: float) -> Lineation:
-    """To start from. There are none if the survey is too small for the way down."""
+def gap_across(azimuth: float, places: Array) -> float:
+    """How far apart these points lie for waves of that azimuth, whose crests are long.
+
+    Lines that cross the crests sample them closely, and lines along them only at their own spacing.
+    """
+    cos, sin, length = np.cos(azimuth), np.sin(azimuth), np.sqrt(LAYER_ORDER * _FIRST_ELONGATION)
+    places, random = places @ [[cos, -sin / length], [sin, cos / length]], np.random.default_rng(0)
+    corners = places[random.integers(len(places), size=(_PROBES, 3))]
+    probes = np.einsum("pc,pcx->px", random.dirichlet(np.ones(3), _PROBES), corners)
+    return 4 * float(np.median(KDTree(places).query(probes)[0]))
+
+
+def layers_across(
+    azimuth: float, fit: Fit, patches: Sequence[Patch], lowest: float, extent: float
+) -> Lineation:
+    """To start from. There are none if the survey is too small for the way down.
+
+    The data would not show the depth of a layer whose waves fit into their gaps.
+    """
+    gap = np.quantile([gap_across(azimuth, patch.sites.points[:2].T) for patch in patches], 0.2)
     shallowest = max(_SPACINGS * fit.prior.spacing, _DESCENTS * (fit.unit.level - lowest))
     depths = shallowest * 2.0 ** np.arange(_MOST_LAYERS)
-    depths = depths[depths < 1.5 * extent]
+    depths = depths[(depths > _GAPS * gap) & (depths < 1.5 * extent)]
     spectrum, k = fit.model.signal.spectrum, LAYER_ORDER / depths
     nearby = np.abs(np.log(spectrum.wavenumbers / k[:, None])) < np.log(2) / 2
     return Lineation(
