@@ -153,13 +153,13 @@ def _flat(bands: _Constants, squared_distance: Array, rise: Array) -> Array:
 @compiled(nogil=True, fastmath=True, error_model="numpy")
 def _add(matrices: Array, bands: _Constants, harmonic: int, level_sum: float, block: Block) -> None:
     first, second, (work, starts) = block.first, block.second, _workspace(block.columns.size)
-    factor, term = np.empty(block.columns.size), work[2]
+    factors, term = np.empty((2, block.columns.size)), work[2]
     for i in range(block.rows.size):
         east, north, rise = first[0, i], first[1, i], first[2, i] - level_sum
-        pair_factors(block, i, harmonic, 1.0, factor, term)
+        pair_factors(block, i, harmonic, 1.0, factors)
         for j in range(block.ends[i]):
             work[0, j] = np.sqrt((east - second[0, j]) ** 2 + (north - second[1, j]) ** 2)
             work[1, j] = rise + second[2, j]
         for b in range(bands.depth.size):
             _evaluate(bands, b, block.ends[i], work, starts)
-            add_to_row(matrices, b, block, i, factor, term)
+            add_to_row(matrices, b, bands.depth.size, block, i, factors, term)

@@ -77,6 +77,9 @@ class Layers:
             shift = own.elongation * depth * np.exp(1j * own.azimuth)
             shape = (degree, radial.harmonic, depth - 2 * own.level, shift)
             _add_layer(matrices, function, scale, *shape, block)
+            if len(matrices) > self.count:
+                turned = block._replace(first_factors=-1j * block.first_factors)
+                _add_layer(matrices, self.count + function, scale, *shape, turned)
 
 
 @compiled(nogil=True, fastmath=True, error_model="numpy")

@@ -1,6 +1,7 @@
 """Covariance matrices between sites, from any kernels."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 from functools import cache, partial
 from itertools import product
 from typing import NamedTuple, Protocol
@@ -39,21 +40,29 @@ class Block(NamedTuple):
 
 
 @compiled(nogil=True, fastmath=True, inline="always")
-def add_to_row(matrices: Array, function: int, block: Block, i: int, a: Array, b: Array) -> None:
-    """Adds a × b for the pairs of the first set's point i."""
+def add_to_row(
+    matrices: Array, function: int, functions: int, block: Block, i: int, factors: Array, b: Array
+) -> None:
+    """Adds `factors` × b for the pairs of the first set's point i, as `Kernel.add` says."""
     row, count = block.rows[i], block.ends[i]
-    if block.columns[-1] == block.columns.size - 1:
-        for j in range(count):
-            matrices[function, row, j] += a[j] * b[j]
-    else:
-        for j in range(count):
-            matrices[function, row, np.uint64(block.columns[j])] += a[j] * b[j]
+    for part in range(len(matrices) // functions):
+        matrix = part * functions + function
+        if block.columns[-1] == block.columns.size - 1:
+            for j in range(count):
+                matrices[matrix, row, j] += factors[part, j] * b[j]
+        else:
+            for j in range(count):
+                matrices[matrix, row, np.uint64(block.columns[j])] += factors[part, j] * b[j]
 
 
 @compiled(nogil=True, fastmath=True, inline="always")
-def pair_factors(block: Block, i: int, harmonic: int, scale: float, re: Array, im: Array) -> None:
-    """Sets `re` to those pairs' factors, times their scaled offsets to the power `harmonic`."""
+def pair_factors(block: Block, i: int, harmonic: int, scale: float, factors: Array) -> None:
+    """Sets those pairs' factors, times their scaled offsets to the power `harmonic`.
+
+    The first row is their real part, and the second, unless `harmonic` is 0, the imaginary.
+    """
     first, second, theirs = block.first, block.second, block.second_factors
+    re, im = factors[0], factors[1]
     count, our = block.ends[i], block.first_factors[i]
     our_east, our_north = first[0, i], first[1, i]
     for j in range(count):
@@ -73,7 +82,24 @@ class Kernel(Protocol):
     def count(self) -> int: ...
 
     def add(self, matrices: Array, radial: Radial, block: Block) -> None:
-        """Add one term to a stack of matrices, one for each function."""
+        """Add one term to a stack of matrices, one for each function.
+
+        A stack that is twice as deep also gets, in its second half, the term's imaginary part.
+        """
+
+
+@dataclass(frozen=True)
+class _BothParts:
+    """The real and the imaginary part of a term share its radial function, which costs the most."""
+
+    kernel: Kernel
+
+    @property
+    def count(self) -> int:
+        return 2 * self.kernel.count
+
+    def add(self, matrices: Array, radial: Radial, block: Block) -> None:
+        self.kernel.add(matrices, radial, block)
 
 
 def between(kernels: Sequence[Kernel], first: Sites, second: Sites) -> Array:
@@ -91,11 +117,11 @@ def applied(kernels: Sequence[Kernel], first: Sites, second: Sites, weights: Arr
     for one, other in product(first.groups, second.groups):
         at_places = np.zeros((other.places.size, len(other.functionals)))
         np.add.at(at_places, (other.place, other.kind), weights[other.rows])
-        terms, factors = _basis(tuple(one.functionals), tuple(other.functionals))
-        for term, of_kinds in zip(terms, factors, strict=True):
-            # The first supports are summed over last, when each node has only a few numbers left.
-            basis = _of_term(kernels, term, one.places.nodes(slice(None)), other.places)[0]
-            sums = one.places.summed(basis @ (at_places @ of_kinds.T))
+        radials, factors = _basis(tuple(one.functionals), tuple(other.functionals))
+        # The first supports are summed over last, when each node has only a few numbers left.
+        basis = _of_radials(kernels, radials, one.places.nodes(slice(None)), other.places)
+        for stack, of_kinds in zip(basis, factors, strict=True):
+            sums = one.places.summed(stack[0] @ (at_places @ of_kinds.T))
             found[one.rows] += sums[one.place, one.kind]
     return found
 
@@ -203,12 +229,22 @@ def _from_places(kernels: Sequence[Kernel], first: Sites, second: Sites, *, lowe
         for other in second.groups:
             if lower and one.rows[-1] < other.rows[0]:
                 continue
-            terms, factors = _basis(tuple(one.functionals), tuple(other.functionals))
-            basis = np.empty((len(terms), len(matrices), one.places.size, other.places.size))
-            for term, stack in zip(terms, basis, strict=True):
-                stack[...] = _of_term(kernels, term, one.places, other.places)
+            radials, factors = _basis(tuple(one.functionals), tuple(other.functionals))
+            basis = np.array(list(_of_radials(kernels, radials, one.places, other.places)))
             _combine(matrices, basis, factors, one[:3], other[:3], lower)
     return matrices
+
+
+def _of_radials(
+    kernels: Sequence[Kernel], radials: list[Radial], first: Sites, second: Sites
+) -> Iterator[Array]:
+    """For each, the stack of its real part; and if it has a harmonic, that of its imaginary."""
+    both = [_BothParts(kernel) for kernel in kernels]
+    for radial in radials:
+        stacks = _of_term(
+            both if radial.harmonic else kernels, Term(radial, 1, 0, 0), first, second
+        )
+        yield from stacks.reshape(-1, kernels[0].count, first.size, second.size)
 
 
 def _of_term(kernels: Sequence[Kernel], term: Term, first: Sites, second: Sites) -> Array:
@@ -221,20 +257,15 @@ def _of_term(kernels: Sequence[Kernel], term: Term, first: Sites, second: Sites)
 @cache
 def _basis(
     ours: tuple[Functional, ...], theirs: tuple[Functional, ...]
-) -> tuple[list[Term], Array]:
-    """Terms with the factor 1 or i, and for each pair of functionals how much it has of each."""
-    factors: dict[Term, Array] = {}
-    for i, one in enumerate(ours):
-        for j, other in enumerate(theirs):
-            for radial, factor, *_ in covariance_terms(one, other, turned=False):
-                for unit, part in (
-                    (1 + 0j, factor.real),
-                    (1j, factor.imag * bool(radial.harmonic)),
-                ):
-                    if abs(part) > 1e-12 * abs(factor):
-                        empty = np.zeros((len(ours), len(theirs)))
-                        factors.setdefault(Term(radial, unit, 0, 0), empty)[i, j] = part
-    return list(factors), np.array(list(factors.values()))
+) -> tuple[list[Radial], Array]:
+    """The radial functions, and how much each pair of functionals has of each of their parts."""
+    factors: dict[Radial, Array] = {}
+    for (i, one), (j, other) in product(enumerate(ours), enumerate(theirs)):
+        for radial, factor, *_ in covariance_terms(one, other, turned=False):
+            parts = np.array([factor.real, -factor.imag][: 1 + bool(radial.harmonic)])
+            empty = np.zeros((parts.size, len(ours), len(theirs)))
+            factors.setdefault(radial, empty)[:, i, j] = parts * (abs(parts) > 1e-12 * abs(factor))
+    return list(factors), np.vstack(list(factors.values()))
 
 
 @compiled(nogil=True, fastmath=True)

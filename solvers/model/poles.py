@@ -31,11 +31,11 @@ class Poles:
 @compiled(nogil=True, fastmath=True, error_model="numpy")
 def _add(matrices: Array, depths: Array, degree: int, harmonic: int, block: Block) -> None:
     """∫ k^degree e^(−kz) Jₙ(ks) e^(inφ) dk."""
-    first, second, work = block.first, block.second, np.empty((5, block.columns.size))
-    factor, z, inverse, older, newer = work[0], work[1], work[2], work[3], work[4]
+    first, second, work = block.first, block.second, np.empty((6, block.columns.size))
+    factors, z, inverse, older, newer = work[:2], work[2], work[3], work[4], work[5]
     for i in range(block.rows.size):
         count, east, north = block.ends[i], first[0, i], first[1, i]
-        pair_factors(block, i, harmonic, 1.0, factor, z)
+        pair_factors(block, i, harmonic, 1.0, factors)
         for function in range(depths.size):
             up = first[2, i] + depths[function]
             for j in range(count):
@@ -51,4 +51,4 @@ def _add(matrices: Array, depths: Array, degree: int, harmonic: int, block: Bloc
                 for j in range(count):
                     step = (2 * m + 1) * (z[j] if rising else 1.0) * newer[j] - share * older[j]
                     older[j], newer[j] = newer[j], step * inverse[j]
-            add_to_row(matrices, function, block, i, factor, newer)
+            add_to_row(matrices, function, depths.size, block, i, factors, newer)

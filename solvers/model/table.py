@@ -219,7 +219,7 @@ def _look_up(
     ours = _in_units(block.first, least_sum, scale, flat)
     theirs = _in_units(block.second, least_sum, scale, flat)
     work, starts = aligned_zeros(3 * room, flat.dtype).reshape(3, room), np.zeros(room, np.int32)
-    x, y, values, factor, im = work[0], work[1], work[2], np.empty(room), np.empty(room)
+    x, y, values, factors = work[0], work[1], work[2], np.empty((2, room))
     for i in range(block.rows.size):
         count, our_east, our_north, our_up = block.ends[i], ours[0, i], ours[1, i], ours[2, i]
         for j in range(count):
@@ -227,11 +227,11 @@ def _look_up(
             cell, x[j] = _cell_and_place(east * east + north * north, bits, cells)
             level, y[j] = _cell_and_place(our_up + theirs[2, j], _HEIGHT_BITS, levels)
             starts[j] = (level * cells + cell) * rows * LANES
-        pair_factors(block, i, harmonic, scale, factor, im)
+        pair_factors(block, i, harmonic, scale, factors)
         for part in range(parts):
             for j in range(0, count, LANES):
                 polynomials(values, j, (flat, part * stride), starts, rows, x, y)
-            add_to_row(matrices, part, block, i, factor, values)
+            add_to_row(matrices, part, parts, block, i, factors, values)
 
 
 @compiled(nogil=True)
