@@ -136,8 +136,11 @@ class Estimator:
         steady = replace(model.noise, variance=model.noise.variance * ~model.noise.are(WAVES))
         self._finest_range = finest_seen(self._data, model.signal, steady, 0.5)
 
-    def refit(self, screened: Observations, sources: Sources) -> None:
-        """Fit again, with the sources, and each patch at its local variances."""
+    def refit(self, screened: Observations, sources: Sources) -> float:
+        """Fit again, with the sources, and each patch at its local variances.
+
+        Returns the RMS change in the log of the signal's variances, as far as the data show them.
+        """
         signal = self.model.signal
         del self._patches[self._sampled :], self._members[self._sampled :]
         self._add_patches(roughest_patches(screened, self._map))
@@ -156,6 +159,10 @@ class Estimator:
             # A cut-off makes such features ring, so beside them it must be borne out firmly.
             self._try_simpler(replace(self.fit, cut_off=np.inf), _FIRM_GAIN)
         self._try_white()
+        ours, variances = slice(self.fit.signals), self.fit.variances
+        shown = self._likelihood(variances).information[ours, ours].sum(axis=1).clip(1e-9)
+        changes = np.log((variances[ours] + 1e-300) / (signal.variances + 1e-300))
+        return float(np.sqrt(np.average(changes**2, weights=shown)))
 
     def try_ties_like_the_rest(self) -> None:
         """Ties are few, and may seem worse by chance. Their biases are left to the whole survey."""

@@ -29,6 +29,8 @@ _WORTH_AVERAGING = 0.35
 _BLOCKS, _BLOCK = 40, 1000
 # So many values show the errors of the lines.
 _AMPLE = 16_000
+# A screening stands while the spectrum moves by less than this, in the log of its variances.
+_SAME_SPECTRUM = 1 / 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -115,9 +117,9 @@ def _screened(
     found = screened(known, "screened")
     if found.sources.size or found.varies:
         # Until now the roughest patches have ruled the fit.
-        estimator.refit(first := found.applied_to(data), found.sources)
-        if found.sources.size or roughness(first).max() > ROUGH:
-            # The spectrum has changed under the factors, and given up what the sources explain.
+        change = estimator.refit(first := found.applied_to(data), found.sources)
+        if change > _SAME_SPECTRUM or roughness(first).max() > ROUGH:
+            # The spectrum has changed under the factors, or given up what the sources explain.
             found = screened(found.sources, "again")
             estimator.refit(found.applied_to(data), found.sources)
     return found
