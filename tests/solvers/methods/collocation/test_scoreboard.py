@@ -21,7 +21,8 @@ def test_the_goal_is_met_with_errors_that_are_covered_and_no_alarm(name):
         assert each.error <= bound
         assert each.within > 0.85
     # On the few long waves of a geoid, or of the field at the pole, all or nothing is covered.
-    assert scores[0].within <= 0.99 or name == "quasigeoid"
+    # The magnetic lines' mean bias, 0.4 nT, counts in the standard errors and not in this error.
+    assert scores[0].within <= {"quasigeoid": 1, "magnetic": 0.995}.get(name, 0.99)
     assert result.diagnostics["self_check"].value == "passed"
     # A geoid without a model is rightly told that it lacks the long waves.
     assert set(result.warning_codes) <= ({"long-waves-missing"} if name == "quasigeoid" else set())
