@@ -15,6 +15,7 @@ from solvers.model.lineation import LAYER_ORDER, Lineation
 from solvers.model.matrices import among, applied, between
 from solvers.model.noise import Noise
 from solvers.model.observations import observe
+from solvers.model.poles import Poles
 from solvers.model.signal import SCALES, Covariance, Signal
 from solvers.model.sites import Sites
 from solvers.model.sources import Sources
@@ -94,7 +95,15 @@ def test_a_layer_of_long_sources_is_the_sum_of_its_plane_waves(names):
 
 
 @pytest.mark.parametrize("filtered", [False, True])
-def test_components_at_the_same_places_have_the_covariances_that_each_pair_has_alone(filtered):
+@pytest.mark.parametrize(
+    "kernel",
+    [
+        Bands(np.array([0.5, 1.0]), np.full(2, ORDER), 0.0),
+        Poles(np.array([3.0, 5.0])),
+        Lineation(depths=np.array([4.0, 8]), variances=np.ones(2), azimuth=0.6).kernel([0, 1], 2),
+    ],
+)
+def test_components_at_one_place_have_the_covariances_that_each_pair_has_alone(kernel, filtered):
     names, random = ("gravity", "txx", "txy", "txz", "tyz", "tzz", "tuv"), np.random.default_rng(4)
     nodes, weights = sites("tzz", 2, count=9).points, random.random((5, 9)) * np.eye(5, 9, 1)
     weights = weights + np.eye(5, 9) + 0.5 * np.eye(5, 9, 4) if filtered else np.eye(9)
@@ -109,17 +118,17 @@ def test_components_at_the_same_places_have_the_covariances_that_each_pair_has_a
             return Sites(points=points, kind=kind, functionals=FUNCTIONALS, support=support)
         return Sites(points=points[:, order], kind=kind[order], functionals=FUNCTIONALS)
 
-    bands = [Bands(np.array([0.5, 1.0]), np.full(2, ORDER), 0.0)]
+    each = [kernel]
     alone = np.concatenate(
-        [np.concatenate([between(bands, at([a]), at([b])) for b in names], 2) for a in names], 1
+        [np.concatenate([between(each, at([a]), at([b])) for b in names], 2) for a in names], 1
     )
     mixed, lower = at(names, order), np.tril_indices(order.size)
     assert sum(group.places.size for group in mixed.groups) <= 2 * len(weights)
     expected, close = alone[:, order][..., order], {"atol": 1e-12 * np.abs(alone).max()}
-    np.testing.assert_allclose(among(bands, mixed)[:, *lower], expected[:, *lower], **close)
+    np.testing.assert_allclose(among(each, mixed)[:, *lower], expected[:, *lower], **close)
     vector = random.normal(size=order.size)
-    np.testing.assert_allclose(applied(bands, mixed, mixed, vector), expected[0] @ vector, **close)
-    np.testing.assert_allclose(between(bands, at(names), mixed), alone[..., order], **close)
+    np.testing.assert_allclose(applied(each, mixed, mixed, vector), expected[0] @ vector, **close)
+    np.testing.assert_allclose(between(each, at(names), mixed), alone[..., order], **close)
 
 
 def test_a_compact_source_has_the_gravity_and_the_tensor_of_a_point_mass():
