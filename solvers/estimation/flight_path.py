@@ -52,8 +52,7 @@ def steadied(data: Observations, series: Array) -> Observations:
     ground = data.ground.copy()
     for points in _lines_of_points(data):
         if series[data.series[points[0]]] and points.size > _ORDER:
-            places, swerves, left = _track(ground[points])
-            ground[points] = unflatten(places - swerves * left, ground[points].mean(axis=0))
+            ground[points] = unflatten(_track(ground[points])[0], ground[points].mean(axis=0))
     return replace(data, ground=ground)
 
 
@@ -75,8 +74,8 @@ def _smoothed(height: Array, span: float) -> Array:
     return gaussian_filter1d(height, span, mode="nearest") if span else height
 
 
-def _track(ground: Array) -> tuple[Array, Array, Array]:
-    """Rows of east and north, how far each point swerves to the left, and that direction.
+def _track(ground: Array) -> tuple[Array, Array]:
+    """Rows of east and north without the swerves; and how far each point swerves to the left.
 
     The swerves are from the smooth track that best predicts each point from the others.
     """
@@ -90,7 +89,8 @@ def _track(ground: Array) -> tuple[Array, Array, Array]:
         swerves = np.sum((places - smooth) * left, axis=0)
         own_weight = 1 / (span * np.sqrt(2 * np.pi))
         trials.append((swerves.std() / (1 - own_weight), swerves, left))
-    return places, *min(trials, key=lambda trial: trial[0])[1:]
+    _, swerves, left = min(trials, key=lambda trial: trial[0])
+    return places - swerves * left, swerves
 
 
 def _of_surveys(
@@ -116,8 +116,8 @@ def _with_heights(line: Observations) -> Array | None:
 
 
 def _with_swerves(line: Observations) -> Array | None:
-    places, swerves, left = _track(line.ground)
-    return _profiles((places - swerves * left).T, line.value, [swerves])
+    places, swerves = _track(line.ground)
+    return _profiles(places.T, line.value, [swerves])
 
 
 def _profiles(ground: Array, value: Array, others: list[Array]) -> Array | None:

@@ -125,12 +125,13 @@ def normal_equations(
         each = list(zip(neighbourhoods.runs[number], *neighbourhoods.of_run(number), strict=True))
         points = [np.r_[around[turn[around] < n], tile.members] for n, tile, around in each]
         rows = design[(run := TileRun.of(data, points)).rows]
-        own = [data.factors_in(tile.members) for _, tile, _ in each]
+        inside = [data.factors_in(tile.members) for _, tile, _ in each]
+        # A quiet tile would blame its lines for what an anomaly beside it does to them.
+        factors = np.maximum(inside, [data.factors_in(with_halo) for with_halo in points])
         return _Part(
             run=run,
             own=np.array([tile.members.size for _, tile, _ in each]),
-            # A quiet tile would blame its lines for what an anomaly beside it does to them.
-            factors=np.maximum(np.maximum(own, list(map(data.factors_in, points))), _LEAST_FACTORS),
+            factors=np.maximum(factors, _LEAST_FACTORS),
             design_columns=Lists(rows.indices, rows.indptr),
             design_entries=rows.data,
         )

@@ -230,7 +230,9 @@ def _from_places(kernels: Sequence[Kernel], first: Sites, second: Sites, *, lowe
             if lower and one.rows[-1] < other.rows[0]:
                 continue
             radials, factors = _basis(tuple(one.functionals), tuple(other.functionals))
-            basis = np.array(list(_of_radials(kernels, radials, one.places, other.places)))
+            basis = np.empty((len(factors), len(matrices), one.places.size, other.places.size))
+            for part, stack in enumerate(_of_radials(kernels, radials, one.places, other.places)):
+                basis[part] = stack
             _combine(matrices, basis, factors, one[:3], other[:3], lower)
     return matrices
 
@@ -241,17 +243,16 @@ def _of_radials(
     """For each, the stack of its real part; and if it has a harmonic, that of its imaginary."""
     both = [_BothParts(kernel) for kernel in kernels]
     for radial in radials:
-        stacks = _of_term(
-            both if radial.harmonic else kernels, Term(radial, 1, 0, 0), first, second
-        )
+        stacks = _of_radial(both if radial.harmonic else kernels, radial, first, second)
         yield from stacks.reshape(-1, kernels[0].count, first.size, second.size)
 
 
-def _of_term(kernels: Sequence[Kernel], term: Term, first: Sites, second: Sites) -> Array:
+def _of_radial(kernels: Sequence[Kernel], radial: Radial, first: Sites, second: Sites) -> Array:
+    term = Term(radial, 1, 0, 0)
     if first is not second:
         return _between(kernels, first, second, lambda *_: [term])
     half = _half(kernels, first, lambda *_: [term])
-    return half + (-1) ** term.radial.harmonic * half.swapaxes(1, 2)
+    return half + (-1) ** radial.harmonic * half.swapaxes(1, 2)
 
 
 @cache

@@ -77,9 +77,9 @@ def thin(
     flown = as_flown(steadied(listed, path.jittery), path.spans)
     changes = (flown.height - listed.height)[flown.height != listed.height]
     unflown = float(f"{np.sqrt(np.mean(changes**2)):.2g}") if changes.size else 0.0
-    swerve = np.sqrt(np.mean(np.sum((flown.ground - listed.ground) ** 2, axis=1)))
-    averaging = replace(averaging, means=flown)
-    return Thinned(averaging, spikes, filters, overlooked, unflown, float(swerve))
+    moved = np.linalg.norm(flown.ground - listed.ground) if path.jittery.any() else 0.0
+    swerve = float(moved / np.sqrt(listed.size))
+    return Thinned(replace(averaging, means=flown), spikes, filters, overlooked, unflown, swerve)
 
 
 def _choose(original: Observations, rows: Array, dataset: Dataset) -> _Choice:
