@@ -24,7 +24,12 @@ from solvers.estimation.patches import (
     sample_patches,
 )
 from solvers.estimation.resolution import finest_seen
-from solvers.estimation.strike import layers_across, likely_strike, turned_and_stretched
+from solvers.estimation.strike import (
+    FIRST_ELONGATIONS,
+    layers_across,
+    likely_strike,
+    turned_and_stretched,
+)
 from solvers.estimation.tails import NEARBY, Settled, likeliest_cut_off
 from solvers.linalg.cholesky import factorize, invert
 from solvers.model.lineation import Lineation
@@ -204,20 +209,28 @@ class Estimator:
         )
 
     def _try_lineation(self) -> None:
-        before = self.fit
-        if (azimuth := likely_strike(before, self._patches)) is None:
+        isotropic = best = self.fit
+        if (azimuth := likely_strike(isotropic, self._patches)) is None:
             return
         self.saw_strike = True
         lowest, extent = self._choices.lowest, self._map.diagonal
-        lineation = layers_across(azimuth, before, self._patches, lowest, extent)
-        if not lineation.depths.size:
-            return
+        for elongation in FIRST_ELONGATIONS:
+            start = layers_across(azimuth, elongation, isotropic, self._patches, lowest, extent)
+            # The longer the bodies, the more lines cross each, and the shallower they may be.
+            if start.depths.size > best.prior.layers:
+                self._fit_layers(isotropic.with_lineation(start))
+                if self.fit.misfit < best.misfit - _FIRM_GAIN:
+                    best = self.fit
+        self._adopt(best)
+        if best is not isotropic and self._set_outliers_aside():
+            self._descend(_FAIRLY)
 
+    def _fit_layers(self, start: Fit) -> None:
         def misfit(unit: Lineation) -> float:
             self._adopt(replace(self.fit, lineation=unit))
             return sum(map_threads(lambda patch: patch.misfit(self.fit.variances), self._patches))
 
-        self._adopt(before.with_lineation(lineation))
+        self._adopt(start)
         self._descend(_ROUGHLY)
         for _ in range(_ROUNDS):
             last = self.fit.misfit
@@ -225,10 +238,6 @@ class Estimator:
             self._descend(_FAIRLY)
             if self.fit.misfit > last - _ROUGHLY:
                 break
-        if self.fit.misfit > before.misfit - _FIRM_GAIN:
-            self._adopt(before)
-        elif self._set_outliers_aside():
-            self._descend(_FAIRLY)
 
     def _try_simpler(self, simpler: Fit, least_gain: float) -> bool:
         """Take it, and say so, unless the present fit is better by that much."""

@@ -13,6 +13,7 @@ from solvers.engines.collocation.findings import Findings
 from solvers.model.functionals import NAMES
 from solvers.model.level import LEVEL_NOTES
 from solvers.model.observations import Observations
+from solvers.model.sites import flatten
 
 # Beyond these, the data do not support the depth: the share of the signal that the standard error
 # reaches, and the growth in variance over the first octave that they cannot see.
@@ -158,6 +159,29 @@ def warnings(findings: Findings, original: Observations, values: Dataset) -> Ite
             f"With only {count} line{'s' * (count > 1)}, little is known of the field across them, "
             f"and it can pass for their errors. Add lines or ground stations.",
         )
+    elif original.line.min() >= 0 and not original.on_ties().any():
+        yield from _of_untied_lines(findings, original)
+
+
+def _of_untied_lines(findings: Findings, original: Observations) -> Iterator[Caution]:
+    ours = original.series == findings.leading
+    data, removed = original.take(ours), findings.values.systematic[ours]
+    azimuth = findings.signal.lineation.azimuth
+    across = np.array([np.cos(azimuth), np.sin(azimuth)]) @ flatten(data.ground, data.centre)
+    crossed = np.median([np.ptp(across[points]) for points in data.lines()])
+    if removed.std() > _POOR_SHARE * np.std(data.value - removed):
+        reason = (
+            "Much of the data's variation was removed as errors of the lines, and no tie line "
+            "bears that out. Bodies that run along the lines would look the same"
+        )
+    elif findings.signal.lineation.depths.size and crossed < findings.spacing:
+        reason = "The strike runs along the lines, and no tie line shows what lies between them"
+    else:
+        return
+    yield Caution(
+        "untied-lines",
+        f"{reason}, so the standard errors may be too small. Add tie lines or ground stations.",
+    )
 
 
 def _of_depth(findings: Findings, values: Dataset) -> Iterator[Caution]:

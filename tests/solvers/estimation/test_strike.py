@@ -13,11 +13,14 @@ from tests.solvers.methods.collocation.small_surveys import FIELD, lines, measur
 
 @pytest.mark.parametrize("heading", [0, 0.6, 2.0])
 @pytest.mark.parametrize("angle", [0, 0.3, np.pi / 2])
-def test_the_gap_is_the_spacing_of_lines_once_the_strike_is_shrunk_fourfold(heading, angle):
+@pytest.mark.parametrize(("elongation", "shrunk"), [(4, 4), (16, 8)])
+def test_the_gap_is_the_spacing_of_lines_once_the_strike_is_shrunk(
+    heading, angle, elongation, shrunk
+):
     across, along = np.meshgrid(1000.0 * np.arange(12), np.arange(0, 2e4, 20))
     places = (along + 1j * across).ravel() * np.exp(1j * heading)
-    found = gap_across(heading + angle + np.pi / 2, np.c_[places.real, places.imag])
-    assert found == pytest.approx(1000 / np.hypot(np.cos(angle), 4 * np.sin(angle)), rel=0.2)
+    found = gap_across(heading + angle + np.pi / 2, elongation, np.c_[places.real, places.imag])
+    assert found == pytest.approx(1000 / np.hypot(np.cos(angle), shrunk * np.sin(angle)), rel=0.2)
 
 
 def test_short_waves_may_have_a_strike_across_the_lines_but_not_along_them():
@@ -27,7 +30,7 @@ def test_short_waves_may_have_a_strike_across_the_lines_but_not_along_them():
     members = sample_patches(data, survey_map, wide=False)
     patches = [Patch(data.take(np.sort(each)), fit.unit, fit.prior.noise) for each in members]
     along, across = (
-        2 * np.pi / layers_across(azimuth, fit, patches, 290, 17e3).wavenumbers.max()
+        2 * np.pi / layers_across(azimuth, 4, fit, patches, 290, 17e3).wavenumbers.max()
         for azimuth in (0, np.pi / 2)
     )
     assert across < 2000 < along

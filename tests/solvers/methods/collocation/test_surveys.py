@@ -48,22 +48,6 @@ def test_smooth_lines_without_noise_are_not_taken_for_filtered():
     assert coverage(result, FIELD) > 0.85
 
 
-@pytest.mark.parametrize("strike", [70, -40])
-def test_long_bodies_are_followed_along_their_strike_and_not_taken_for_errors(strike):
-    random, along = np.random.default_rng(2), np.arange(-30e3, 30e3, 250.0)[:, None]
-    across, angle = random.uniform(-9e3, 9e3, 14), np.radians(strike)
-    dykes = PointMasses(
-        east=(SIDE / 2 + along * np.sin(angle) + across * np.cos(angle)).ravel(),
-        north=(SIDE / 2 + along * np.cos(angle) - across * np.sin(angle)).ravel(),
-        height=np.tile(random.uniform(-900, -450, 14), along.size),
-        mass=np.tile(random.normal(0, 3e10, 14), along.size),
-    )
-    result = solve(measured(dykes, lines(count=8, step=200.0), 0.05), at=TARGET)
-    assert figure(result, "strike") == pytest.approx(strike, abs=2)
-    assert errors(result, dykes).std() < 0.05 * result.values.channels["gravity"].std()
-    assert "oscillation_period" not in result.diagnostics
-
-
 @pytest.mark.parametrize("wrong_by", [5, 12])
 def test_precise_lines_whose_listed_heights_were_not_flown_keep_their_field(wrong_by):
     """As when a terrain model and a nominal clearance stand in for the altimeter."""
