@@ -14,8 +14,9 @@ import numpy as np
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
+from solvers.linalg.panels import empty_panel, fill_panel
 from solvers.linalg.register_blocks import BLOCK_ROWS, panel_width, solve_block, subtract_products
-from solvers.linalg.short_vectors import SIDE, add_multiple, aligned_zeros, turn
+from solvers.linalg.short_vectors import add_multiple, aligned_zeros
 
 _JITTERS = (0.0, 1e-10, 1e-8, 1e-6, 1e-4)
 _STRIP, _FEW_COLUMNS = 16, 16
@@ -121,28 +122,6 @@ def _panel(rows: int, factor: Array) -> Array:
 
 
 @compiled(nogil=True)
-def _fill(panel: Array, rows: Array, first: int, count: int) -> None:
-    """The columns of the panel become the rows from `first` on, as far as `count` entries."""
-    width, flat, stride = panel_width(panel), rows.reshape(-1), rows.shape[1]
-    taken = min(width, len(rows) - first)
-    squared_rows, squared_columns = taken - taken % SIDE, count - count % SIDE
-    for r in range(0, squared_rows, SIDE):
-        for p in range(0, squared_columns, SIDE):
-            turn(panel, (p * width + r, width), flat, ((first + r) * stride + p, stride))
-    for r in range(taken):
-        for p in range(squared_columns if r < squared_rows else 0, count):
-            panel[np.uint64(p * width + r)] = rows[first + r, p]
-
-
-@compiled(nogil=True)
-def _empty(panel: Array, rows: Array, first: int, count: int) -> None:
-    """The way back."""
-    for r in range(min(panel_width(panel), len(rows) - first)):
-        for p in range(count):
-            rows[first + r, p] = panel[np.uint64(p * panel_width(panel) + r)]
-
-
-@compiled(nogil=True)
 def _reverse(panel: Array, count: int) -> None:
     for p in range(count // 2):
         for r in range(panel_width(panel)):
@@ -177,9 +156,9 @@ def _factorize(matrix: Array, diagonal_factor: float, factor: Array) -> bool:
     panel, corner = _panel(size, factor), _panel(width, factor)
     for first in range(0, size, width):
         count = min(width, size - first)
-        _fill(panel, matrix, first, first)
+        fill_panel(panel, width, matrix, first, first)
         _substitute(factor, 0, 1, panel, first)
-        _empty(panel, factor, first, first)
+        empty_panel(panel, width, factor, first, first)
         corner[:] = 0
         for i in range(count):
             for j in range(i + 1):
@@ -217,14 +196,14 @@ def _invert(factor: Array, inverse: Array) -> Array:
 
 @compiled(nogil=True)
 def _whiten(factor: Array, rows: Array, transposed: bool) -> None:
-    size, panel = len(factor), _panel(len(factor), factor)
-    for first in range(0, len(rows), panel_width(panel)):
-        _fill(panel, rows, first, size)
+    size, width, panel = len(factor), panel_width(factor), _panel(len(factor), factor)
+    for first in range(0, len(rows), width):
+        fill_panel(panel, width, rows, first, size)
         if transposed:
             _substitute_back(factor, panel, size)
         else:
             _substitute(factor, 0, 1, panel, size)
-        _empty(panel, rows, first, size)
+        empty_panel(panel, width, rows, first, size)
 
 
 @compiled(nogil=True, fastmath={"contract", "reassoc"}, error_model="numpy")

@@ -11,13 +11,20 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 from numba import types
-from numba.core.cgutils import alloca_once_value, for_range, unpack_tuple
+from numba.core.cgutils import unpack_tuple
 from numba.extending import intrinsic, models, register_model
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 
 LANES, SIDE, _CACHE_LINE, _FUSED = 8, 4, 64, ("contract",)
+# For each precision and step: the lanes of two vectors that hold the higher terms, how far on the
+# lower ones lie, and the power between them. A processor picks each such set in one instruction.
+_HALVES, _EVEN = (0, 1, 2, 3, 8, 9, 10, 11), (0, 2, 8, 10, 4, 6, 12, 14)
+_PAIRINGS = {
+    32: ((_EVEN, 1, 1), (_EVEN, 1, 2), (_HALVES, 4, 4)),
+    64: ((_HALVES, 4, 4), ((0, 8, 2, 10, 4, 12, 6, 14), 1, 1), ((0, 1, 8, 9, 4, 5, 12, 13), 2, 2)),
+}
 # Callers leave out the first argument of each, which is Numba's own.
 instructions: Callable[[Any], Callable[..., Any]] = intrinsic(prefer_literal=True)
 
@@ -106,28 +113,27 @@ def polynomials(
             )
             for start in entries(starts, signature.args[3])
         ]
-        sums = [alloca_once_value(builder, builder.load(first, align=4)) for first in firsts]
-        heights = entries(y, signature.args[6])
-        # Doubles go half at a time, or narrow registers would not hold them.
-        for group in np.split(np.arange(LANES), kind.dtype.bitwidth // 32):
-            with for_range(builder, rows, start=number(1)) as loop:
-                for n in group:
-                    row = builder.load(builder.gep(firsts[n], [loop.index]), align=4)
-                    builder.store(fused(builder, builder.load(sums[n]), heights[n], row), sums[n])
-        # Estrin's scheme: neighbouring terms pair up, and two polynomials then share a vector.
-        vectors = [builder.load(total) for total in sums]
+        heights, place = (
+            entries(y, signature.args[6]),
+            vector_at(context, builder, kind, out, at, LANES),
+        )
         x = builder.load(vector_at(context, builder, signature.args[5], x, at, LANES), align=4)
-        while (count := len(vectors)) > 1:
-            merged = []
-            for n in range(0, count, 2):
-                high, low = (
-                    _picked(builder, vectors[n], range(odd, 2 * LANES, 2), vectors[n + 1])
-                    for odd in (0, 1)
-                )
-                whose = [(n * LANES + 2 * lane) // count for lane in range(LANES)]
-                merged.append(fused(builder, high, _picked(builder, x, whose), low))
-            vectors, x = merged, builder.fmul(x, x)
-        builder.store(vectors[0], vector_at(context, builder, kind, out, at, LANES), align=4)
+        # Code of its own for each number of rows keeps the sums in registers.
+        done = builder.append_basic_block()
+        choice = builder.switch(rows, done)
+        for count in range(1, LANES + 1):
+            choice.add_case(number(count), case := builder.append_basic_block())
+            builder.position_at_end(case)
+            sums = []
+            for first, height in zip(firsts, heights, strict=True):
+                total = builder.load(first, align=4)
+                for row in range(1, count):
+                    terms = builder.load(builder.gep(first, [number(row)]), align=4)
+                    total = fused(builder, total, height, terms)
+                sums.append(total)
+            builder.store(_evaluated(builder, sums, x, kind.dtype.bitwidth), place, align=4)
+            builder.branch(done)
+        builder.position_at_end(done)
 
     return types.void(out, at, flat, starts, rows, x, y), build
 
@@ -146,7 +152,8 @@ def turn(typing: Any, out: Any, to: Any, flat: Any, source: Any) -> Any:
         rows = [
             builder.load(row(flat, arguments[2], arguments[3], n), align=4) for n in range(SIDE)
         ]
-        rows = [builder.fptrunc(each, wanted) for each in rows]
+        convert = builder.fpext if out.dtype.bitwidth > flat.dtype.bitwidth else builder.fptrunc
+        rows = [convert(each, wanted) for each in rows]
         upper, lower = (_picked(builder, rows[n], range(2 * SIDE), rows[n + 1]) for n in (0, 2))
         for n in range(SIDE):
             column = _picked(builder, upper, range(n, SIDE**2, SIDE), lower)
@@ -190,6 +197,31 @@ def vector_at(context: Any, builder: Any, kind: Any, array: Any, start: Any, cou
     return builder.bitcast(
         first, ir.VectorType(context.get_value_type(kind.dtype), count).as_pointer()
     )
+
+
+def _evaluated(builder: Any, vectors: list[Any], x: Any, bits: int) -> Any:
+    """Each vector's polynomial at its lane of x, by Estrin's scheme.
+
+    At each step the terms pair up, and two vectors then fit into one.
+    """
+    powers = {1: x, 2: (square := builder.fmul(x, x)), 4: builder.fmul(square, square)}
+    owners = [[n] * LANES for n in range(LANES)]
+    for higher, apart, power in _PAIRINGS[bits]:
+        owners = [[(one + other)[lane] for lane in higher] for one, other in _pairs(owners)]
+        vectors = [
+            fused(
+                builder,
+                _picked(builder, one, higher, other),
+                _picked(builder, powers[power], whose),
+                _picked(builder, one, [lane + apart for lane in higher], other),
+            )
+            for (one, other), whose in zip(_pairs(vectors), owners, strict=True)
+        ]
+    return _picked(builder, vectors[0], np.argsort(owners[0]).tolist())
+
+
+def _pairs(items: list[Any]) -> list[tuple[Any, Any]]:
+    return list(zip(items[::2], items[1::2], strict=True))
 
 
 def _picked(builder: Any, vector: Any, lanes: Sequence[int], following: Any = None) -> Any:

@@ -5,7 +5,11 @@ from scipy import sparse
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
+from solvers.linalg.panels import fill_panel
 from solvers.linalg.short_vectors import LANES, aligned_zeros, load, store, times_plus
+
+# So many sums of a row stay in registers until they are whole.
+_WIDE = 2 * LANES
 
 
 def sum_rows(weights: sparse.csr_array, stack: Array, first: int = 0) -> tuple[Array, Array]:
@@ -13,12 +17,16 @@ def sum_rows(weights: sparse.csr_array, stack: Array, first: int = 0) -> tuple[A
 
     Returns the rows of W that have a weight on those, and their sums.
     """
-    return _sum_rows(weights.indptr, weights.indices, weights.data, stack, first)
+    return _sum_rows(
+        weights.indptr, weights.indices, weights.data, np.ascontiguousarray(stack), first
+    )
 
 
 def add_column_sums(out: Array, rows: Array, stack: Array, weights: sparse.csr_array) -> None:
     """`out[:, rows] += stack @ W.T`, of which stack only the first columns may be given."""
-    _add_column_sums(out, rows, stack, weights.indptr, weights.indices, weights.data)
+    _add_column_sums(
+        out, rows, np.ascontiguousarray(stack), weights.indptr, weights.indices, weights.data
+    )
 
 
 @compiled(nogil=True, fastmath=True)
@@ -33,13 +41,30 @@ def _sum_rows(
                 rows[found] = row
                 found += 1
                 break
-    sums = np.zeros((count, found, columns))
+    sums, terms = np.empty((count, found, columns)), stack.reshape(-1)
+    flat, whole = sums.reshape(-1), columns - columns % _WIDE
+    sources, factors = np.empty(indices.size, np.int64), np.empty(indices.size)
+    nothing = load(np.zeros(LANES), 0)
     for matrix in range(count):
         for n in range(found):
+            used, to = 0, (matrix * found + n) * columns
             for entry in range(starts[rows[n]], starts[rows[n] + 1]):
-                row, weight = indices[entry] - first, weights[entry]
-                for j in range(columns if 0 <= row < given else 0):
-                    sums[matrix, n, j] += weight * stack[matrix, row, j]
+                row = indices[entry] - first
+                if 0 <= row < given:
+                    sources[used], factors[used] = (matrix * given + row) * columns, weights[entry]
+                    used += 1
+            for j in range(0, whole, _WIDE):
+                left = right = nothing
+                for term in range(used):
+                    left = times_plus(load(terms, sources[term] + j), factors[term], left)
+                    right = times_plus(load(terms, sources[term] + j + LANES), factors[term], right)
+                store(flat, to + j, left)
+                store(flat, to + j + LANES, right)
+            for j in range(whole, columns):
+                total = 0.0
+                for term in range(used):
+                    total += factors[term] * terms[np.uint64(sources[term] + j)]
+                flat[np.uint64(to + j)] = total
     return rows[:found], sums
 
 
@@ -52,9 +77,7 @@ def _add_column_sums(
     for matrix in range(count):
         for top in range(0, rows.size, LANES):
             # Turned on their side, a few rows share each weight in one vector.
-            for lane in range(min(LANES, rows.size - top)):
-                for j in range(columns):
-                    panel[np.uint64(j * LANES + lane)] = stack[matrix, top + lane, j]
+            fill_panel(panel, LANES, stack[matrix], top, columns)
             for column in range(starts.size - 1):
                 total = load(panel, columns * LANES)
                 for entry in range(np.uint64(starts[column]), np.uint64(starts[column + 1])):

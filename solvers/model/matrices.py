@@ -252,7 +252,7 @@ def _of_radial(kernels: Sequence[Kernel], radial: Radial, first: Sites, second: 
     if first is not second:
         return _between(kernels, first, second, lambda *_: [term])
     half = _half(kernels, first, lambda *_: [term])
-    return half + (-1) ** radial.harmonic * half.swapaxes(1, 2)
+    return (np.subtract if radial.harmonic % 2 else np.add)(half, half.swapaxes(1, 2))
 
 
 @cache

@@ -113,7 +113,8 @@ class Observations:
 
     @cached_property
     def centre(self) -> Array:
-        return self.ground.mean(axis=0)
+        # NumPy's own mean is slow over rows so short.
+        return np.ones(self.size) @ self.ground / self.size
 
     @property
     def quantity(self) -> Array:

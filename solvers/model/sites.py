@@ -129,11 +129,12 @@ class Sites:
 
     def plane(self) -> Array:
         """The design matrix of a plane: its value at the map's centre, and its two slopes."""
-        design = np.zeros((self.kind.size, 3))
+        design = np.ones((3, self.kind.size))
+        design[1:] = self.points[:2]
         for functional, nodes in self.by_kind:
-            if functional.holds_plane:
-                design[nodes, 0], design[nodes, 1:] = 1, self.points[:2].take(nodes, axis=1).T
-        return self.summed(design)
+            if not functional.holds_plane:
+                design[:, nodes] = 0
+        return self.summed(design.T)
 
     def waves(self, wavenumber: Array, azimuth: Array, level: float) -> Array:
         """The complex response (rows) to plane waves (columns) of unit amplitude at a level."""
@@ -148,7 +149,7 @@ class Sites:
 def flatten(ground: Array, centre: Array) -> Array:
     """Rows of east and north about a centre, on the sphere at true distances from it."""
     if centre.size == 2:
-        return (ground - centre).T
+        return np.subtract(ground.T, centre[:, None], order="C")
     up, *across = _axes(centre) @ ground.T
     aside = np.maximum(np.hypot(*across), 1e-9)
     return np.array(across) * (EARTH_RADIUS * np.arctan2(aside, up) / aside)

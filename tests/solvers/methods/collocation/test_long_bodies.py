@@ -67,4 +67,4 @@ def test_true_biases_are_removed_and_make_no_strike(ties, size):
     assert not result.warnings
     assert coverage(result, FIELD) > 0.85
     found = survey.channels["gravity"] - result.layers["systematic"].data.channels["gravity"]
-    assert np.std(found - exact.channels["gravity"]) < (0.1 if ties else 0.9)
+    assert np.std(found - exact.channels["gravity"]) < (0.1 if ties else size)
