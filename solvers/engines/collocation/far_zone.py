@@ -14,13 +14,15 @@ from solvers.core.dataset import Array
 from solvers.core.progress import Progress, ProgressCallback
 from solvers.core.threads import map_threads
 from solvers.engines.collocation.system import Covariances, System
+from solvers.estimation.first_guess import leading_series
 from solvers.linalg.cholesky import SINGLE_ROUNDING
 from solvers.model.averaging import average, distinct_rows
 from solvers.model.lineation import Lineation
 from solvers.model.noise import Kind
 from solvers.model.observations import Layout, Observations
-from solvers.model.sites import Sites
+from solvers.model.sites import Sites, flatten
 from solvers.model.sources import Sources
+from solvers.model.spectrum import Spectrum
 from solvers.model.tiles import SurveyMap
 
 _MOST_CELLS, _FEWEST_IN_A_CELL = 2400, 4
@@ -30,19 +32,23 @@ _CARRIED = 1.6
 _LAG = 1.9
 # Their error varies slowly, and is worked out at so many targets. The datum is a mean of so many.
 _SAMPLE, _DATUM = 1200, 300
+# A periodogram is a mean over so many azimuths, which noise seldom lifts to so many times its own.
+_AZIMUTHS, _BY_CHANCE = 16, 3.0
 
 
 @dataclass(frozen=True, eq=False)
 class FarZone:
     """The cells' solution, and the covariances of what it carries and of what it leaves.
 
-    `cells` has the cell of each value.
+    `cells` has the cell of each value. `left_over` is the spectrum of the long waves that the cells
+    show and their solution does not hold.
     """
 
     system: System
     cells: Array
     carried: Covariances
     remaining: Covariances
+    left_over: Spectrum
 
     def at_data(self, data: Observations, progress: ProgressCallback) -> Array:
         system = self.system
@@ -91,7 +97,7 @@ class FarZone:
         spectrum = self.carried.signal.spectrum
         power = system.data.layout.functionals[quantity].power(spectrum.wavenumbers)
         shared = spectrum.overlap(self.carried.gain, float(height.max()), power)
-        variance = np.maximum(variance - shared, 0)
+        variance = np.maximum(variance - shared, 0) + self.left_over.at(height[rows]) @ power
         places = np.c_[ground, height]
         distance, near = KDTree(places[rows]).query(places, range(1, min(6, rows.size) + 1))
         weights = (distance + 1e-6) ** -2
@@ -167,11 +173,33 @@ def far_zone(
     remaining = known.scaled((1 - carried(known.signal.wavenumbers)) ** 2)
     plain = replace(remaining.signal.spectrum, mean=0.0, tilt=0.0)
     signal = replace(remaining.signal, spectrum=plain, source_lag=_LAG * side / _CARRIED)
-    return FarZone(
-        System(means, samples, coarse, single=single),
-        groups,
-        coarse,
-        replace(remaining, signal=signal),
+    system = System(means, samples, coarse, single=single)
+    left_over = _left_over(system, spectrum, side).scaled(
+        (k * survey_map.diagonal > 2 * np.pi) * carried(k) ** 2
+    )
+    return FarZone(system, groups, coarse, replace(remaining, signal=signal), left_over)
+
+
+def _left_over(system: System, spectrum: Spectrum, side: float) -> Spectrum:
+    """The periodogram of the cells' residuals, beyond what their noise could give.
+
+    The patches miss faint long waves, as between a survey and the model that was removed from it.
+    Either of the two may be wrong, so these waves are not restored, and count as error.
+    """
+    means, k = system.data, spectrum.wavenumbers
+    ours = means.series == (series := leading_series(means))
+    weights = 1 / means.relative_variance[ours]
+    residuals = (means.value - system.at_data())[ours]
+    residuals = weights * (residuals - np.average(residuals, weights=weights)) / weights.sum()
+    turns = np.linspace(0, np.pi, _AZIMUTHS, endpoint=False)
+    along = np.c_[np.cos(turns), np.sin(turns)] @ flatten(means.ground[ours], system.centre)
+    power = np.array([np.mean(np.abs(np.exp(1j * each * along) @ residuals) ** 2) for each in k])
+    density = np.maximum(power - _BY_CHANCE / weights.sum(), 0) * ours.sum() * side**2
+    variances = density * spectrum.widths * k**2 / (2 * np.pi)
+    return replace(
+        spectrum,
+        variances=variances / means.layout.functional(series).power(k),
+        level=float(np.median(means.height[ours])),
     )
 
 
