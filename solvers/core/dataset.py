@@ -1,7 +1,8 @@
 """The one type that every reader returns and every method takes."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
+from functools import partial
 from types import MappingProxyType
 from typing import Any, Literal, Self
 
@@ -108,6 +109,11 @@ class Dataset:
         if self.line is not None and not self.line_names:
             names = tuple(str(code) for code in range(self.line.max(initial=-1) + 1))
             object.__setattr__(self, "line_names", names)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """For process pools and `deepcopy`, which can take no read-only view of the channels."""
+        given = {each.name: getattr(self, each.name) for each in fields(self)}
+        return partial(type(self), **given | {"channels": dict(self.channels)}), ()
 
     @classmethod
     def from_grid(
