@@ -20,8 +20,8 @@ Task = TypeVar("Task")
 Part = TypeVar("Part")
 Record = TypeVar("Record")
 
-# Raised whenever a step or a part holds other fields, so that another release's is never misread.
-REVISION = 5
+# Raised whenever a step or a part changes, so that another release's is never used.
+REVISION = 6
 
 
 @dataclass(frozen=True)
