@@ -32,7 +32,6 @@ from solvers.estimation.strike import (
 )
 from solvers.estimation.tails import NEARBY, Settled, likeliest_cut_off
 from solvers.linalg.cholesky import factorize, invert
-from solvers.model.lineation import Lineation
 from solvers.model.noise import WAVES, Kind, Noise
 from solvers.model.observations import Observations
 from solvers.model.sources import Sources
@@ -226,15 +225,11 @@ class Estimator:
             self._descend(_FAIRLY)
 
     def _fit_layers(self, start: Fit) -> None:
-        def misfit(unit: Lineation) -> float:
-            self._adopt(replace(self.fit, lineation=unit))
-            return sum(map_threads(lambda patch: patch.misfit(self.fit.variances), self._patches))
-
         self._adopt(start)
         self._descend(_ROUGHLY)
         for _ in range(_ROUNDS):
             last = self.fit.misfit
-            misfit(turned_and_stretched(self.fit.lineation, misfit))
+            self._adopt(replace(self.fit, lineation=turned_and_stretched(self.fit, self._patches)))
             self._descend(_FAIRLY)
             if self.fit.misfit > last - _ROUGHLY:
                 break

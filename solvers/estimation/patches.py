@@ -1,5 +1,6 @@
 """The likelihood of a bounded sample of patches, taken to be independent of each other."""
 
+from collections.abc import Callable
 from copy import copy
 from dataclasses import replace
 from typing import Self
@@ -14,7 +15,7 @@ from solvers.linalg.cholesky import add_products, factorize, invert, whiten
 from solvers.linalg.triangles import Triangles
 from solvers.model.bands import ORDER
 from solvers.model.lineation import Lineation
-from solvers.model.matrices import packed
+from solvers.model.matrices import among, packed
 from solvers.model.noise import Noise
 from solvers.model.observations import Observations
 from solvers.model.signal import Signal
@@ -77,8 +78,20 @@ class Patch:
         return invert(factorize(self.covariance(variances)))
 
     def misfit(self, variances: Array) -> float:
-        factor = factorize(self.covariance(variances))
-        return np.log(factor.diagonal()).sum() + np.sum(whiten(factor, self.data.value) ** 2) / 2
+        return self._misfit(self.covariance(variances))
+
+    def misfit_by_lineation(self, variances: Array) -> Callable[[Lineation], float]:
+        """With other layers of variance 1 in place of the present ones. All else is summed once."""
+        scaled = self._scaled(variances)
+        ours = slice(-self._noise.count - self._layers.count, -self._noise.count)
+        of_layers, scaled[ours] = scaled[ours].copy(), 0
+        rest = add_components(self._known(), self._parts, scaled)
+
+        def misfit(unit: Lineation) -> float:
+            kernel = unit.scaled(of_layers).kernel(np.zeros(of_layers.size, dtype=int), 1)
+            return self._misfit(rest + among([kernel], self.sites)[0])
+
+        return misfit
 
     def evaluate(self, variances: Array) -> Evaluation:
         """One descent begins where the last ended, so the last answer is kept."""
@@ -98,6 +111,10 @@ class Patch:
         """Of the model's variances, among those of the parts."""
         others = np.arange(self._layers.count + self._noise.count)
         return np.append(self._band_places, others + sum(each.count for each in self._bands))
+
+    def _misfit(self, covariance: Array) -> float:
+        factor = factorize(covariance)
+        return np.log(factor.diagonal()).sum() + np.sum(whiten(factor, self.data.value) ** 2) / 2
 
     def _known(self) -> Array:
         own = np.diag(self.outlier_variance + self.data.position_variance)

@@ -1,6 +1,6 @@
 """Searching for a direction along which the field runs, and fitting long sources to it."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -83,9 +83,14 @@ def layers_across(
     )
 
 
-def turned_and_stretched(lineation: Lineation, misfit: Callable[[Lineation], float]) -> Lineation:
-    """After one step towards a lower misfit in its azimuth, and one in its elongation."""
+def turned_and_stretched(fit: Fit, patches: Sequence[Patch]) -> Lineation:
+    """Its layers, after a step towards a lower misfit in their azimuth, and one in elongation."""
+    lineation, variances = fit.lineation, fit.variances
     width = 1 / np.sqrt(LAYER_ORDER * lineation.elongation)
+    misfits = map_threads(lambda patch: patch.misfit_by_lineation(variances), patches)
+
+    def misfit(unit: Lineation) -> float:
+        return sum(map_threads(lambda of_patch: of_patch(unit), misfits))
 
     def turned(steps: float) -> Lineation:
         return replace(lineation, azimuth=lineation.azimuth + 0.4 * width * steps)
