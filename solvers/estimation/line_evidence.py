@@ -55,7 +55,7 @@ class LineEvidence:
         self._known = at_knots @ (at_knots @ inverse[np.ix_(free, free)]).T
         # Of ties it cannot speak without one.
         self.components &= ~noise.tie_biases | np.isin(
-            noise.series, self._knots.series[self._knots.on_ties()]
+            noise.series, self._knots.series[self._knots.on_ties]
         )
         self.expect(noise)
 
@@ -73,7 +73,7 @@ class LineEvidence:
 
 def _find_room(knots: Observations) -> Array:
     """Marks those of the first few lines. Ties have errors of their own, and up to a third."""
-    ties = knots.on_ties()
+    ties = knots.on_ties
     order = np.argsort(np.where(ties, ties.cumsum(), (~ties).cumsum() / 2), kind="stable")
     return ~np.isin(knots.line, knots.line[order[_MOST_KNOTS:]]) | (knots.line == knots.line[0])
 

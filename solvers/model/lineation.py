@@ -13,7 +13,7 @@ import numpy as np
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.model.functionals import Radial
-from solvers.model.matrices import Block
+from solvers.model.matrices import Block, add_to_row, pair_factors
 
 # The least m for which the closed form holds between any two quantities.
 LAYER_ORDER = 4
@@ -98,7 +98,7 @@ def _add_layer(
     Complex numbers are held as two rows, so that the loops over the pairs run on vectors.
     """
     first, second, b = block.first, block.second, abs(shift)
-    work = np.empty((7, block.columns.size))
+    work, factors = np.empty((7, block.columns.size)), np.empty((2, block.columns.size))
     z, re, im = work[0], work[1], work[2]
     new_re, new_im, old_re, old_im = work[3], work[4], work[5], work[6]
     for i in range(block.rows.size):
@@ -124,7 +124,12 @@ def _add_layer(
                 )
                 old_re[j], old_im[j] = new_re[j], new_im[j]
                 new_re[j], new_im[j] = p * re[j] - q * im[j], p * im[j] + q * re[j]
-        for j in range(count):
+        if not harmonic:
+            pair_factors(block, i, 0, 1.0, factors)
+            for j in range(count):
+                new_re[j] *= scale
+            add_to_row(matrices, function, len(matrices), block, i, factors, new_re)
+        for j in range(count if harmonic else 0):
             one = block.first_factors[i] * block.second_factors[j]
             other = one.conjugate()
             offset = complex(first[0, i] - second[0, j], first[1, i] - second[1, j])

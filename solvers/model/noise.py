@@ -91,7 +91,7 @@ class Noise:
                 count = int(np.log(length / step) / np.log(_BAND_RATIO)) if waves else -1
                 for frequency in 0.4 / step / _BAND_RATIO ** np.arange(count, 3 * filtered - 1, -1):
                     rows.append((Kind.BAND, series, frequency, _BAND_WIDTH * frequency))
-                if ours.on_ties().any():
+                if ours.on_ties.any():
                     rows += [(Kind.TIE, series, 0, width / step) for width in _TIE_WIDTHS]
         kind, numbers, frequencies, widths = np.array(rows, dtype=float).T
         return cls(
@@ -262,7 +262,7 @@ class Noise:
         kind, scales = self.kind[ours], (scales + 0 * self.width)[ours]
         components = rows[ours], self.series[ours], kind == Kind.DRIFT, kind == Kind.TIE
         shapes = self.frequency[ours], self.width[ours], scales
-        points = data.series, data.line, data.on_ties(), data.along
+        points = data.series, data.line, data.on_ties, data.along
         add_along_lines(terms, components, shapes, points, *pairs)
 
 

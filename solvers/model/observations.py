@@ -207,6 +207,7 @@ class Observations:
         """A number for each line, which its quantities share; or −1."""
         return self.line // len(NAMES)
 
+    @cached_property
     def on_ties(self) -> Array:
         ties = self.layout.ties
         return np.isin(self.track(), ties, kind="table") if ties.size else np.zeros(self.size, bool)

@@ -159,7 +159,7 @@ def warnings(findings: Findings, original: Observations, values: Dataset) -> Ite
             f"With only {count} line{'s' * (count > 1)}, little is known of the field across them, "
             f"and it can pass for their errors. Add lines or ground stations.",
         )
-    elif original.line.min() >= 0 and not original.on_ties().any():
+    elif original.line.min() >= 0 and not original.on_ties.any():
         yield from _of_untied_lines(findings, original)
 
 

@@ -38,7 +38,7 @@ def test_errors_along_lines_have_their_closed_forms(seed):
         lag = 2 * np.pi * (one - other)
         wave = np.cos(lag * frequency) * np.exp(-((lag * width) ** 2) / 2)
         terms = {Kind.BIAS: 1, Kind.DRIFT: one * other * width**2, Kind.BAND: wave}
-        expected += variance * {**terms, Kind.TIE: wave * data.on_ties()[first]}.get(kind, 0)
+        expected += variance * {**terms, Kind.TIE: wave * data.on_ties[first]}.get(kind, 0)
     expected *= (data.line[first] == data.line[second]) & (data.line[first] >= 0)
     np.testing.assert_allclose(noise.along_lines(data, first, second), expected, atol=1e-10)
 
