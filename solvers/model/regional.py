@@ -14,7 +14,7 @@ class Regional:
 
     def __init__(self, survey: Dataset) -> None:
         self._plane, self._gravity = TangentPlane(survey), survey.scalar_channel == "gravity"
-        self._size = max(float(np.ptp(self._plane.place(survey), axis=0).max()), 1.0)
+        self._size = float(max(*map(np.ptp, self._plane.place(survey).T), 1.0))
 
     def design(self, points: Dataset) -> Array:
         """The three columns. On the sphere those of gravity fall off with height."""
