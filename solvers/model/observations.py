@@ -114,7 +114,7 @@ class Observations:
     @cached_property
     def centre(self) -> Array:
         # NumPy's own mean is slow over rows so short.
-        return np.ones(self.size) @ self.ground / self.size
+        return np.einsum("ij->j", self.ground) / self.size
 
     @property
     def quantity(self) -> Array:

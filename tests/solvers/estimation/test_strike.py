@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -34,3 +36,16 @@ def test_short_waves_may_have_a_strike_across_the_lines_but_not_along_them():
         for azimuth in (0, np.pi / 2)
     )
     assert across < 2000 < along
+
+
+def test_the_misfit_under_turned_layers_is_that_of_a_patch_made_with_them():
+    survey = measured(FIELD, lines(count=7, step=400.0), 0.1)
+    data = observe(survey, ["gravity"], Functionals())[0]
+    fit = first_guess(data, SurveyMap(data.ground), Choices(lowest=0), 1.0)
+    patch = Patch(data, fit.unit, fit.prior.noise)
+    fit = fit.with_lineation(layers_across(1.0, 4, fit, [patch], 0, 17e3))
+    patch.expect_lineation(fit.lineation)
+    before, quickly = patch.misfit(fit.variances), patch.misfit_by_lineation(fit.variances)
+    patch.expect_lineation(turned := replace(fit.lineation, azimuth=2.0, elongation=30.0))
+    assert quickly(turned) == pytest.approx(patch.misfit(fit.variances), abs=1e-6)
+    assert abs(quickly(turned) - before) > 0.1

@@ -7,13 +7,14 @@ from solvers.linalg.short_vectors import LANES, add_multiple, aligned_zeros, pol
 
 @numba.njit
 def second_eight(flat, starts, rows, x, y):
-    out = np.zeros(2 * LANES)
+    out = np.zeros(2 * LANES, flat.dtype)
     polynomials(out, LANES, (flat, 2), starts, rows, x, y)
     return out
 
 
-@pytest.mark.parametrize("rows", [1, 2, 5, 8])
-def test_polynomials_agree_with_numpy(rows):
+@pytest.mark.parametrize(("precision", "rounding"), [("f", 3e-6), ("d", 1e-13)])
+@pytest.mark.parametrize("rows", range(1, LANES + 1))
+def test_polynomials_agree_with_numpy(rows, precision, rounding):
     random = np.random.default_rng(rows)
     flat, (x, y) = random.normal(size=120), random.uniform(-1, 1, (2, 2 * LANES))
     starts = random.integers(50, size=2 * LANES)
@@ -23,8 +24,8 @@ def test_polynomials_agree_with_numpy(rows):
         )
         for n in range(LANES, 2 * LANES)
     ]
-    found = second_eight(flat, starts, rows, x, y)
-    np.testing.assert_allclose(found, [0] * LANES + expected, atol=1e-13)
+    found = second_eight(flat.astype(precision), starts, rows, *np.array([x, y], precision))
+    np.testing.assert_allclose(found, [0] * LANES + expected, atol=rounding)
 
 
 @pytest.mark.parametrize("precision", ["f", "d"])

@@ -14,8 +14,8 @@ def weights(random, rows, columns):
 @pytest.mark.parametrize("seed", range(6))
 def test_sums_over_a_part_of_the_rows_and_columns_agree_with_dense_products(seed):
     random = np.random.default_rng(seed)
-    (left, ours), (right, theirs) = weights(random, 21, 40), weights(random, 13, 30)
-    first, rows, columns = random.integers(1, 20, 3)
+    (left, ours), (right, theirs) = weights(random, 21, 40), weights(random, 13, 60)
+    first, rows, columns = random.integers(1, [20, 20, 60])
     stack, out = random.normal(size=(3, rows, columns)), np.ones((3, 21, 13))
     add_column_sums(out, *sum_rows(ours, stack, first), theirs)
     expected = 1 + left[:, first : first + rows] @ stack @ right[:, :columns].T
