@@ -113,7 +113,8 @@ class Dataset:
     def __reduce__(self) -> tuple[Any, ...]:
         """For process pools and `deepcopy`, which can take no read-only view of the channels."""
         given = {each.name: getattr(self, each.name) for each in fields(self)}
-        return partial(type(self), **given | {"channels": dict(self.channels)}), ()
+        given["channels"] = dict(self.channels)
+        return partial(type(self), **given), ()
 
     @classmethod
     def from_grid(
