@@ -90,7 +90,8 @@ def polynomials(
     """Sets `LANES` entries of `out` from `at` on, by those of `starts`, `x` and `y`.
 
     `flat` is an array and a place in it, from which the starts count. Each polynomial has so many
-    rows of `LANES` coefficients. The powers of y fall from row to row, and those of x along a row.
+    rows of `LANES` coefficients, and no more than `LANES` rows. The powers of y fall from row to
+    row, and those of x along a row.
     """
 
     def build(context: Any, builder: Any, signature: Any, arguments: Any) -> None:

@@ -165,16 +165,13 @@ def warnings(findings: Findings, original: Observations, values: Dataset) -> Ite
 
 def _of_untied_lines(findings: Findings, original: Observations) -> Iterator[Caution]:
     ours = original.series == findings.leading
-    data, removed = original.take(ours), findings.values.systematic[ours]
-    azimuth = findings.signal.lineation.azimuth
-    across = np.array([np.cos(azimuth), np.sin(azimuth)]) @ flatten(data.ground, data.centre)
-    crossed = np.median([np.ptp(across[points]) for points in data.lines()])
-    if removed.std() > _POOR_SHARE * np.std(data.value - removed):
+    removed, lineation = findings.values.systematic[ours], findings.signal.lineation
+    if removed.std() > _POOR_SHARE * np.std(original.value[ours] - removed):
         reason = (
             "Much of the data's variation was removed as errors of the lines, and no tie line "
             "bears that out. Bodies that run along the lines would look the same"
         )
-    elif findings.signal.lineation.depths.size and crossed < findings.spacing:
+    elif lineation.depths.size and _span(original.take(ours), lineation.azimuth) < findings.spacing:
         reason = "The strike runs along the lines, and no tie line shows what lies between them"
     else:
         return
@@ -182,6 +179,12 @@ def _of_untied_lines(findings: Findings, original: Observations) -> Iterator[Cau
         "untied-lines",
         f"{reason}, so the standard errors may be too small. Add tie lines or ground stations.",
     )
+
+
+def _span(data: Observations, azimuth: float) -> float:
+    """How far a usual line goes in that direction."""
+    along = np.array([np.cos(azimuth), np.sin(azimuth)]) @ flatten(data.ground, data.centre)
+    return float(np.median([np.ptp(along[points]) for points in data.lines()]))
 
 
 def _of_depth(findings: Findings, values: Dataset) -> Iterator[Caution]:
