@@ -18,7 +18,7 @@ from benchmarks.validation.spectral_vinton import vinton
 
 _RELEASE, _ROOT = "ac5c293", Path(__file__).parents[2]
 _TARGETS = {"tibet-lines": 2, "kauring-north": 2, "VintonDome": 2, "million": 3}
-# Both releases run this, first on a few points, which loads their compiled code.
+# Both releases run this, first on a few points, which loads most of their compiled code.
 _SCRIPT = f"""
 import sys, time, numpy, solvers
 data, truth = (solvers.read(path) if path else None for path in sys.argv[1:])

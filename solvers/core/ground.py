@@ -6,6 +6,7 @@ named. A method takes metres as metres on the ground, and north as its second ax
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -175,14 +176,20 @@ class Ground:
                 found = found.replace(
                     east=each.east, north=each.north, shape=each.shape, geographic=False
                 )
+                at_data = each is self._dataset
                 break
         else:
+            at_data = False
             back = in_coordinates_of(found, self._dataset) if self._sphere else None
             found = back or self._stretched(found, -1)
         found = found.replace(crs=self._dataset.crs)
         if self._turns and not self._sphere and not DIRECTED.isdisjoint(found.channels):
-            found = turned(found, -grid_north(found))
+            found = turned(found, -(self._north_at_data if at_data else grid_north(found)))
         return found
+
+    @cached_property
+    def _north_at_data(self) -> Array:
+        return grid_north(self._dataset)
 
     def _stretched(self, dataset: Dataset, power: int) -> Dataset:
         east, north = (

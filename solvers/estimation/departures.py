@@ -19,12 +19,12 @@ from solvers.model.sites import Sites, flatten, unflatten
 from solvers.model.sources import Sources
 
 # In standard errors. A Gaussian survey of 100,000 values has about one chance in five to reach it.
-_LIMIT = 5.0
+LIMIT = 5.0
 # Until it is explained, the misfits that it causes may hide all but this share of that.
 _MASKED = 0.5
 _MOST_SHARE = 0.1
 _FEWEST_POINTS = 30
-_MEDIAN_OF_NORMAL = 0.6745
+MEDIAN_OF_NORMAL = 0.6745
 # Sources are tried at depths in steps of this ratio, so many depths apart.
 _DEEPER, _APART = 1.5, 0.7
 # Each is then moved by these shares of its depth.
@@ -74,7 +74,7 @@ class Departures:
             pull, whitened = np.concatenate([pull, design @ pull]), whiten(root, design)
             precision = np.concatenate([precision, np.vecdot(whitened, whitened)])
         outlier_variance, updates, sources = np.zeros(size), np.zeros((size, 0)), []
-        if (pull**2 <= (least * _LIMIT) ** 2 * precision).all():
+        if (pull**2 <= (least * LIMIT) ** 2 * precision).all():
             return outlier_variance, Sources()
         tried = (np.arange(pull.size) < size) & (not self._robust)
 
@@ -84,7 +84,7 @@ class Departures:
 
         for _ in range(int(_MOST_SHARE * size) if size >= _FEWEST_POINTS else 0):
             scores, usual = self._scores(pull, precision, least)
-            suspect = ~tried & (scores > _LIMIT * np.maximum(least, _MASKED * usual))
+            suspect = ~tried & (scores > LIMIT * np.maximum(least, _MASKED * usual))
             if not suspect.any():
                 break
             worst = int(np.argmax(scores * suspect))
@@ -101,7 +101,7 @@ class Departures:
             update = np.linalg.solve(factor, solve(columns).T)
             effect = np.hstack([update, update @ design.T])
             after = pull - (update @ data.value) @ effect, precision - (effect**2).sum(axis=0)
-            if score < _LIMIT * self._scores(*after, least)[1][worst]:
+            if score < LIMIT * self._scores(*after, least)[1][worst]:
                 tried[slice(size) if worst < size else slice(size, None)] = True
                 continue
             (pull, precision), updates = after, np.c_[updates, update.T]
@@ -146,10 +146,10 @@ class Departures:
         """Each misfit in standard errors, and what is usual among its like."""
         scores = np.abs(pull) / np.sqrt(np.maximum(precision, 1e-300))
         usual = np.full(scores.size, least)
-        for alike in self._classes if scores.max() > least * _LIMIT * _MASKED else ():
+        for alike in self._classes if scores.max() > least * LIMIT * _MASKED else ():
             ranked = np.sort(scores[alike])
             median = (ranked[ranked.size // 2] + ranked[~(ranked.size // 2)]) / 2
-            usual[alike] = max(median / _MEDIAN_OF_NORMAL, least)
+            usual[alike] = max(median / MEDIAN_OF_NORMAL, least)
         return scores, usual
 
     def _placed(self, source: Sources, solve: Callable[[Array], Array]) -> tuple[Sources, float]:

@@ -19,6 +19,7 @@ from solvers.estimation.oscillations import tuned, with_oscillations
 from solvers.estimation.patches import (
     ROUGH,
     Patch,
+    few_patches,
     roughest_patches,
     roughness,
     sample_patches,
@@ -77,7 +78,7 @@ class Estimator:
         self._patches: list[Patch] = []
         self._members: list[Array] = []
         self._rough: list[Patch] = []
-        self._finest_range, self.saw_strike = 1.0, False
+        self._finest_range, self.saw_strike, self.sketched = 1.0, False, False
 
     @property
     def model(self) -> Model:
@@ -97,11 +98,7 @@ class Estimator:
     def _estimate(self) -> _Estimate:
         """The signal gets its freedom before the noise does, which would else take the geology."""
         self._sample(wide=False)
-        for attempt in range(_ROUNDS):
-            if not self._set_outliers_aside() and attempt:
-                break
-            self._descend(_ROUGHLY)
-        self._descend(_FAIRLY)
+        self._descend_robustly()
         isotropic = self.fit
         if self._choices.local:
             self._try_lineation()
@@ -129,6 +126,23 @@ class Estimator:
             gains=np.array(self.gains),
             saw_strike=self.saw_strike,
         )
+
+    def sketch(self) -> None:
+        """In place of `estimate`: a start, with no strike, and no quick waves on the lines."""
+        noise = self.fit.prior.noise
+        quick = noise.are((Kind.BAND, Kind.TIE)) & ~solved_widely(noise, self._data)
+        self.fit, self.sketched = self.fit.without(np.flatnonzero(quick)), True
+        self._add_patches(few_patches(self._data, self._map))
+        self._descend_robustly()
+        self.fit = self.fit.stiffened(_STIFF)
+        self._descend(_FAIRLY)
+
+    def _descend_robustly(self) -> None:
+        for attempt in range(_ROUNDS):
+            if not self._set_outliers_aside() and attempt:
+                break
+            self._descend(_ROUGHLY)
+        self._descend(_FAIRLY)
 
     def place_ranges(self) -> None:
         """Those that get local factors, for a screening to come.
@@ -193,15 +207,14 @@ class Estimator:
 
     def fix_noise(self, deviations: Array) -> None:
         """Hold the white noise of each series where it is not NaN, and fit the rest again."""
-        white = self.fit.white[given := np.isfinite(deviations)]
-        variances = deviations[given] ** 2 - self.fit.added[white]
-        self.fit = self.fit.with_variances(white, variances).holding(white)
+        self.fit = self.fit.with_white(deviations)
         self._descend(_CLOSELY)
 
-    def settled(self) -> Settled:
+    def settled(self, seen: Evaluation | None = None) -> Settled:
+        """With the likelihood of the patches, unless another is given."""
         return Settled(
             fit=self.fit,
-            seen=self._likelihood(self.fit.variances),
+            seen=seen or self._likelihood(self.fit.variances),
             finest=self._finest(),
             finest_range=self._finest_range,
             gains=np.array(self.gains),

@@ -94,16 +94,20 @@ class _Spectrum:
     def __init__(self, samples: LineSamples) -> None:
         self._highest = highest = samples.highest_frequency
         stride = max(min(int(1 / (3 * highest * samples.interval)), samples.usual_length // 48), 1)
-        length, step = (
-            min(samples.usual_length // stride, _LONGEST_SEGMENT),
-            stride * samples.interval,
-        )
+        length = min(samples.usual_length // stride, _LONGEST_SEGMENT) // 2 * 2
+        step = stride * samples.interval
         rows, self._span = samples.segments(length, stride), length * step
         self._frequency = f = np.linspace(0, 0.5 / step, _FREQUENCIES)
-        self._lags = toeplitz(np.arange(length))
-        self._detrended = null_space(np.vander(np.arange(length), 2).T)
-        rows = rows @ self._detrended
-        self._root = np.linalg.qr(rows).R.T / (np.linalg.norm(rows) or 1) * np.sqrt(length)
+        # A segment's even and odd parts are independent. Each loses one term of a straight line.
+        half = np.arange(length // 2) + 0.5
+        bases = np.array([null_space([half**power]) for power in (0, 1)])
+        self._bases, self._lags = (
+            bases,
+            (toeplitz(np.arange(half.size)), np.add.outer(half, half).astype(int)),
+        )
+        later, earlier = rows[:, length // 2 :], rows[:, : length // 2][:, ::-1]
+        parts = np.array([later + earlier, later - earlier]) @ bases
+        self._root = np.linalg.qr(parts).R.mT / (np.linalg.norm(parts) or 1) * np.sqrt(length)
         self._segments = (len(rows) + 1) / 2
         self.values = self._segments * length
         self._start = np.exp(-14 * (f / highest) ** 2) + 1e-6
@@ -146,30 +150,33 @@ class _Spectrum:
         near = passed[(ratio > 0.5) & (ratio < 1.3)].sum(axis=0) @ variances[2:]
         return _Trial(line_filter, misfit, left.sum(axis=0) @ variances[:2] / (near + 1e-300))
 
+    def _covariances(self, spectra: Array) -> Array:
+        """Of the even and the odd parts, for each of these rows."""
+        by_lag = np.fft.irfft(spectra)
+        alike, across = (by_lag[:, lags] for lags in self._lags)
+        return self._bases.mT @ np.stack([alike + across, alike - across], axis=1) @ self._bases
+
     def _fit(self, spectra: Array) -> tuple[float, Array]:
         """The misfit at the best variances for these columns, by Fisher's scoring."""
-
-        def covariances(columns: Array) -> Array:
-            return self._detrended.T @ np.fft.irfft(columns.T)[..., self._lags] @ self._detrended
-
-        parts, size = covariances(spectra), len(self._root)
-        model, best = covariances(self._start), (np.inf, np.zeros(spectra.shape[1]))
+        parts, model = self._covariances(spectra.T), self._covariances(self._start[None])[0]
+        best, unit = (np.inf, np.zeros(spectra.shape[1])), np.eye(model.shape[-1])
         variances = best[1]
         for step in range(10):
-            factor = factorize(model + _ROUNDING * np.eye(size))
-            inverse = whiten(factor, np.eye(size)).T
+            factors = [factorize(each + _ROUNDING * unit) for each in model]
+            inverse = np.array([whiten(factor, unit).T for factor in factors])
             data = inverse @ self._root
-            misfit = self._segments * (np.log(factor.diagonal()).sum() + np.sum(data**2) / 2)
+            logs = sum(np.log(factor.diagonal()).sum() for factor in factors)
+            misfit = self._segments * (logs + np.sum(data**2) / 2)
             if step:
                 settled = abs(best[0] - misfit) < 1
                 best = min(best, (misfit, variances), key=lambda each: each[0])
                 if settled:
                     break
-            design = (inverse @ parts @ inverse.T).reshape(len(parts), -1)
+            design = (inverse @ parts @ inverse.mT).reshape(len(parts), -1)
             sizes = np.linalg.norm(design, axis=1) + 1e-300
             design /= sizes[:, None]
             root = np.linalg.cholesky(design @ design.T + 1e-10 * np.eye(len(parts)))
-            pull = np.linalg.solve(root, design @ (data @ data.T).ravel())
+            pull = np.linalg.solve(root, design @ (data @ data.mT).ravel())
             found = nnls(root.T, pull, maxiter=2000)[0] / sizes
             # Never all the way to zero, from where scoring would overshoot.
             variances = 0.9 * found + 0.1 * variances if step else found

@@ -97,6 +97,11 @@ class Fit:
         unknowns[which] = np.log(np.maximum(variances, 1e-250))
         return replace(self, unknowns=unknowns)
 
+    def with_white(self, deviations: Array) -> Self:
+        """With the white noise of each series held at this, where it is not NaN."""
+        white = self.white[given := np.isfinite(deviations)]
+        return self.with_variances(white, deviations[given] ** 2 - self.added[white]).holding(white)
+
     def with_noise(self, noise: Noise) -> Self:
         """With these components, of which any new ones start at their variances."""
         new = noise.variance[self.prior.noise.kind.size :]
@@ -164,13 +169,13 @@ class Fit:
         likelihood, which is asked again only where they end.
         """
         fit, reach = self, _LONGEST_STEP
-        misfit = fit._posterior(seen := likelihood(fit.variances))
+        misfit = fit.posterior(seen := likelihood(fit.variances))
         for _ in range(_MOST_STEPS):
             trial = fit.descended(extrapolated(seen, fit.variances), tolerance / 3, reach)
             promised(gain := misfit - trial.misfit)
             if gain < tolerance:
                 break
-            reached = trial._posterior(there := likelihood(trial.variances))
+            reached = trial.posterior(there := likelihood(trial.variances))
             if reached > misfit - gain / 4:
                 reach = min(reach, fit._distance(trial)) / 3
             else:
@@ -215,7 +220,7 @@ class Fit:
     def _distance(self, other: "Fit") -> float:
         return float(np.max(np.abs(other.unknowns - self.unknowns) / self._strides))
 
-    def _posterior(self, seen: Evaluation) -> float:
+    def posterior(self, seen: Evaluation) -> float:
         return seen.misfit + self.prior.evaluate(self.unknowns, self.cut_off)[0]
 
     def _evaluate(self, likelihood: Likelihood) -> tuple[float, Array, Array]:

@@ -17,6 +17,7 @@ from solvers.core.journal import Journal, Work
 from solvers.core.stages import Bundle
 from solvers.core.threads import map_threads, thread_count
 from solvers.linalg.cholesky import factorize, solve, whiten
+from solvers.model.line_errors import line_error_design
 from solvers.model.noise import Kind, Noise
 from solvers.model.observations import Observations
 from solvers.model.signal import SCALES, Covariance
@@ -188,45 +189,5 @@ def error_design(data: Observations, wide: Noise, local: Noise) -> tuple[sparse.
 
     The offsets come first. Each column after them has a knot: the errors at the knots fix the rest.
     """
-    offset = wide.kind == Kind.OFFSET
-    blocks = [
-        (
-            points := np.flatnonzero(data.series == series),
-            np.full((1, points.size), np.sqrt(variance)),
-        )
-        for series, variance in zip(wide.series[offset], wide.variance[offset], strict=True)
-    ]
-    knots: list[int] = []
-    for points in data.lines():
-        line = data.take(points)
-        negligible = 0.01 * local.sampled[line.series[0]] * np.median(line.relative_variance)
-        negligible += (
-            0.001
-            * local.variance[(local.series == line.series[0]) & (local.kind == Kind.BAND)].sum()
-        )
-        block, pivots = _low_rank(line, wide.take(~offset), negligible)
-        blocks.append((points, block))
-        knots.extend(points[pivots])
-    columns = [(points, shape) for points, block in blocks for shape in block]
-    design = sparse.csc_array(
-        (
-            np.concatenate([shape for _, shape in columns]),
-            np.concatenate([points for points, _ in columns]),
-            np.cumsum([0] + [points.size for points, _ in columns]),
-        ),
-        shape=(data.size, len(columns)),
-    )
-    return design.tocsr(), np.array(knots, dtype=int)
-
-
-def _low_rank(line: Observations, noise: Noise, negligible: float) -> tuple[Array, list[int]]:
-    """Cholesky's factor with pivoting, stopped where the variance left over is negligible."""
-    every, pivots = np.arange(line.size), []
-    left, design = noise.along_lines(line, every, every), np.zeros((0, line.size))
-    while not len(design) or (left.max() > negligible and len(design) < line.size):
-        # The two ends of a line are alike, and rounding must not choose between them.
-        pivots.append(pivot := int(np.argmax(left >= (1 - 1e-6) * left.max())))
-        column = noise.along_lines(line, every, np.full(line.size, pivot))
-        shape = (column - design[:, pivot] @ design) / np.sqrt(max(left[pivot], 1e-300))
-        left, design = left - shape**2, np.vstack([design, shape])
-    return design, pivots
+    of_lines, knots = line_error_design(data, wide.take(wide.kind != Kind.OFFSET), local)
+    return sparse.hstack([sparse.csc_array(wide.offset_design(data)), of_lines]).tocsr(), knots

@@ -24,7 +24,7 @@ from solvers.model.spectrum import Spectrum
 from solvers.model.tiles import SurveyMap, Tile
 
 _SIZE, _WHOLE, _MOST_NODES = 240, 500, 1500
-_SQUARES, _WIDE = 12, 1.7
+_SQUARES, _WIDE, _FEW = 12, 1.7, 3
 _MOST_ROUGH, _ROUGH_SIZE = 3, 180
 # The roughness from which a place is unlike the rest.
 ROUGH = 10.0
@@ -159,6 +159,23 @@ def sample_patches(data: Observations, survey_map: SurveyMap, *, wide: bool) -> 
         patches += [sparse[i].members for i in _spread_over([1] * len(sparse), 2 if depth else 3)]
         if len(sparse) == 1:
             break
+    return patches
+
+
+def few_patches(data: Observations, survey_map: SurveyMap) -> list[Array]:
+    """Small ones from every survey, and a strip along a line: enough for a first idea."""
+    tiles, surveys = survey_map.tiles(_SIZE), data.layout.survey[data.series]
+    chosen = {
+        pick
+        for survey in np.unique(surveys)
+        for pick in _spread_over([int(np.sum(surveys[t.members] == survey)) for t in tiles], _FEW)
+    }
+    patches, lines = [tiles[pick].members for pick in sorted(chosen)], data.lines()
+    if lines:
+        line = lines[_spread_over([line.size for line in lines], 1)[0]]
+        patches.append(
+            _strip(survey_map, line, 0.5, int(_STRIP_LENGTH / crowding(data)), _STRIP_SIZE)
+        )
     return patches
 
 

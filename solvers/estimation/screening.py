@@ -6,13 +6,13 @@ from functools import cache, partial
 
 import numpy as np
 from scipy.spatial import KDTree
-from scipy.spatial.distance import cdist
 from scipy.special import ndtri
 
 from solvers.core.bundles import pack, unpack
 from solvers.core.dataset import Array
 from solvers.core.journal import Journal, Work
 from solvers.core.stages import Bundle
+from solvers.core.threads import map_threads
 from solvers.estimation.choices import Choices
 from solvers.estimation.components import add_components, evaluate_factorized
 from solvers.estimation.departures import Departures
@@ -23,6 +23,7 @@ from solvers.estimation.local_factors import (
     pull_and_information,
     shortened,
     shrunk,
+    spread_factors,
 )
 from solvers.estimation.patches import crowding
 from solvers.linalg.cholesky import add_products, factorize, invert
@@ -33,7 +34,7 @@ from solvers.model.observations import Observations, robust_variance
 from solvers.model.signal import SCALES, Covariance
 from solvers.model.sources import Sources
 from solvers.model.tile_runs import WORTH_SHARING, TileRun, runs_of
-from solvers.model.tiles import SurveyMap, Tile
+from solvers.model.tiles import SurveyMap
 
 _SIZE, _HALO = 110, 110
 # The ranges are tabulated again once the logs of their factors have moved this far apart.
@@ -42,17 +43,11 @@ _SAME_SHAPE = 1.5
 _ROUGHER, _QUIETER = 2.0, -3.0
 # The log-likelihood that an outlier or a source must gain, for the choice of its place.
 _DEPARTURE_COST = 10.0
-# In standard errors of the scatter among their variances.
-_LINES_DIFFER = 4.0
 
 
 @dataclass(frozen=True, eq=False)
 class _Finding:
-    """In one tile. `pull` and `information` give the likelihood of the factors' logs.
-
-    `noise_shares` has rows of each value's degrees of freedom in the noise, and of the squared
-    noise that was found in it, in units of what the model expects.
-    """
+    """In one tile. `pull` and `information` give the likelihood of the factors' logs."""
 
     pull: Array
     information: Array
@@ -122,28 +117,18 @@ def screen(
     choices: Choices,
     journal: Journal,
 ) -> Screening:
-    scale = crowding(data) ** 1.5
-    count = -(-data.size // (size := int(scale * _SIZE)))
+    size, halo_size = tile_sizes(data)
+    count = -(-data.size // size)
     # Once the parts are done, most surveys have no more need of their tiles.
     tiles, runs = cache(partial(survey_map.tiles, size)), runs_of(count)
 
     def part_of(number: int) -> _Part:
         run = [tiles()[each] for each in runs[number]]
-        halos = survey_map.halos(run, int(scale * _HALO))
+        halos = survey_map.halos(run, halo_size)
         points = [np.append(tile.members, halo) for tile, halo in zip(run, halos, strict=True)]
         return _Part(TileRun.of(data, points), np.array([tile.members.size for tile in run]))
 
-    least = LEAST_NOISE * np.array([robust_variance(each.value) for each in data.each_series()])
-    task = _Task(
-        least_noise=min(float(np.max(least / noise.sampled)), 1.0),
-        suspect=max(_ROUGHER, float(-ndtri(1 / (1 + count)))),
-        covariance=covariance,
-        sampled=noise.take(noise.are(SAMPLED)),
-        unsampled=noise.take(~noise.are(SAMPLED)),
-        lowest=choices.lowest if choices.seeks_sources else np.nan,
-        local=choices.local,
-        robust=choices.seeks_outliers,
-    )
+    task = _task(data, covariance, noise, choices)
     outlier_variance, shares = np.zeros(data.size), np.zeros((2, data.size))
     pull, information, sources, tile_of, aside = [], [], [], [], []
     outputs = journal.share(SCREENING, task, part_of, len(runs), large=data.size >= WORTH_SHARING)
@@ -157,15 +142,57 @@ def screen(
         aside.append(output["source_aside"])
     new = _each_once(Sources.joined(sources), np.concatenate(tile_of), np.concatenate(aside))
     factors = np.ones((data.size, SCALES + 1), dtype=np.float32)
-    if choices.local and (logs := shrunk(np.vstack(pull), np.vstack(information))).any():
-        factors = _smoothed(logs, tiles(), survey_map.places)
-    if choices.local and (of_lines := _noise_of_lines(data.line, shares)) is not None:
-        factors[:, -1] = np.where(data.line >= 0, of_lines, factors[:, -1])
+    if choices.local:
+        logs = shrunk(np.vstack(pull), np.vstack(information))
+        factors = spread_factors(logs, tiles, survey_map.places, data.line, shares)
     factors[:, -1] = np.maximum(factors[:, -1], task.least_noise)
     return Screening(
         outlier_variance=outlier_variance,
         factors=factors,
         sources=Sources.joined([covariance.signal.sources, new]),
+    )
+
+
+def sources_about(
+    values: Array,
+    data: Observations,
+    survey_map: SurveyMap,
+    covariance: Covariance,
+    noise: Noise,
+    choices: Choices,
+) -> Sources:
+    """Those that a screening would find in a tile about each of these values."""
+    task, count = _task(data, covariance, noise, choices), min(sum(tile_sizes(data)), data.size)
+
+    def examine(value: int, single: bool) -> Sources:
+        points = np.sort(survey_map.tree.query(survey_map.places[value], count)[1])
+        return _examine(data.take(points), task, single).sources
+
+    each = map_threads(covariance.extent.in_least_precision(examine), values)
+    if not (found := Sources.joined(each)).size:
+        return found
+    tile = np.repeat(values, [sources.size for sources in each])
+    return _each_once(found, tile, np.linalg.norm(found.ground - data.ground[tile], axis=1))
+
+
+def tile_sizes(data: Observations) -> tuple[int, int]:
+    """The values in a tile, and in its halo."""
+    scale = crowding(data) ** 1.5
+    return int(scale * _SIZE), int(scale * _HALO)
+
+
+def _task(data: Observations, covariance: Covariance, noise: Noise, choices: Choices) -> _Task:
+    count = -(-data.size // tile_sizes(data)[0])
+    least = LEAST_NOISE * np.array([robust_variance(each.value) for each in data.each_series()])
+    return _Task(
+        least_noise=min(float(np.max(least / noise.sampled)), 1.0),
+        suspect=max(_ROUGHER, float(-ndtri(1 / (1 + count)))),
+        covariance=covariance,
+        sampled=noise.take(noise.are(SAMPLED)),
+        unsampled=noise.take(~noise.are(SAMPLED)),
+        lowest=choices.lowest if choices.seeks_sources else np.nan,
+        local=choices.local,
+        robust=choices.seeks_outliers,
     )
 
 
@@ -291,30 +318,3 @@ def _each_once(sources: Sources, tile: Array, aside: Array) -> Sources:
         for one in np.argsort(aside, kind="stable"):
             kept[one] = not (kept[around[one]] & (tile[around[one]] != tile[one])).any()
     return sources.take(kept)
-
-
-def _noise_of_lines(line: Array, shares: Array) -> Array | None:
-    """Each value's factor on the noise, if its line has its own, as in rough air."""
-    numbers, which = np.arange(-1, line.max() + 1), line + 1
-    freedom, found = (np.maximum(np.bincount(which, row), 1e-9) * (numbers >= 0) for row in shares)
-    if (count := np.count_nonzero(freedom > 1)) < 2:
-        return None
-    usual = found.sum() / freedom.sum()
-    excess = np.sum(((found / usual - freedom) ** 2 / (2 * freedom + 1e-9))[freedom > 1]) - count
-    if excess < _LINES_DIFFER * np.sqrt(2 * count):
-        return None
-    # The degrees of freedom of the belief that a line is as noisy as the rest.
-    belief = freedom.sum() / excess
-    return ((found + belief * usual) / (freedom + belief))[which]
-
-
-def _smoothed(logs: Array, tiles: list[Tile], places: Array) -> Array:
-    """The factors of each tile, spread without steps over the points."""
-    middles = np.array([places[tile.members].mean(axis=0) for tile in tiles])
-    tree, smooth = KDTree(middles), np.empty((len(places), logs.shape[1]), dtype=np.float32)
-    for tile, middle in zip(tiles, middles, strict=True):
-        near = tree.query(middle, range(1, min(12, tree.n) + 1))[1]
-        squared = cdist(places[tile.members], middles[near], "sqeuclidean")
-        weights = (squared + 0.5 * squared[:, 0].mean() + 1e-6) ** -3
-        smooth[tile.members] = np.exp(weights @ logs[near] / weights.sum(axis=1)[:, None])
-    return smooth

@@ -10,7 +10,7 @@ from typing import Self
 
 import numpy as np
 from scipy import ndimage
-from scipy.interpolate import CubicSpline
+from scipy.linalg import solveh_banded
 
 from solvers.core.dataset import Array
 from solvers.core.filters import LineFilter
@@ -63,13 +63,30 @@ class Averaging:
 def spread_along_lines(values: Array, groups: Array, along: Array, original: Observations) -> Array:
     """From values at the means, which lie at these places on their lines, to the originals."""
     spread = values[groups]
-    for points in original.lines() if values.size < original.size else ():
-        means = np.unique(groups[points])
-        means = means[np.argsort(along[means])]
-        if 1 < means.size < points.size and np.diff(along[means]).min() > 0:
-            spread[points] = CubicSpline(along[means], values[means], bc_type="natural")(
-                original.along[points]
-            )
+    if values.size == original.size or original.line.max() < 0:
+        return spread
+    line = np.full(values.size, -1)
+    line[groups] = original.line
+    order = np.lexsort((along, line))
+    line, along, values = line[order], along[order], values[order]
+    steps, joined = np.diff(along), (np.diff(line) == 0) & (line[1:] >= 0)
+    # Means that are all of a line's values, or that lie at one place, stay as they are.
+    averaged = np.bincount(line + 1) < np.bincount(original.line + 1)
+    averaged[line[1:][joined & (steps <= 0)] + 1] = False
+    joined &= averaged[line[1:] + 1]
+    steps = np.where(joined, steps, 1.0)
+    slopes = np.diff(values) / steps
+    # One system has the natural cubic splines of all lines, whose curvature is nil at their ends.
+    inner, band = np.r_[False, joined[:-1] & joined[1:], False], np.zeros((2, values.size))
+    band[0, 1:] = steps * (inner[:-1] & inner[1:])
+    band[1] = 2 * np.convolve(steps, [1, 1])
+    bends = solveh_banded(band, 6 * inner * np.convolve(slopes, [1, -1]), check_finite=False)
+    own, before, after = np.argsort(order)[groups], np.r_[False, joined], np.r_[joined, False]
+    piece = own - (before[own] & ((original.along < along[own]) | ~after[own]))
+    piece = piece[ours := after[piece]]
+    offset, step = original.along[ours] - along[piece], steps[piece]
+    curve = bends[piece] * (2 * step - offset) + bends[piece + 1] * (step + offset)
+    spread[ours] = values[piece] + offset * (slopes[piece] + (offset - step) * curve / (6 * step))
     return spread
 
 

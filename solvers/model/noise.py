@@ -154,7 +154,7 @@ class Noise:
         self._add_line_terms(terms, data, (first, second), np.arange(self.kind.size), 1.0)
         for row in np.flatnonzero(self.kind == Kind.OFFSET):
             terms[row] = (series == self.series[row]) & (series == data.series[second])
-        for rows, shared in self._sampled_terms(data, first, second):
+        for rows, shared in self.sampled_terms(data, first, second):
             terms[rows] = shared * (series == self.series[rows, None])
         for row in np.flatnonzero(self.kind == Kind.FLOOR):
             terms[row] = (first == second) & (series == self.series[row])
@@ -179,20 +179,28 @@ class Noise:
     def among(self, data: Observations) -> NoiseMatrix:
         """With the variances of the outliers and of the positions."""
         first = second = np.arange(data.size)
-        entries = data.outlier_variance + data.position_variance + self._floor(data)
+        entries = self.unshared(data)
         if self._relates(data):
             first, second = _pairs_within(self._groups(data))
             entries = entries[first] * (first == second) + self.along_lines(data, first, second)
-        for rows, shared in self._sampled_terms(data, first, second):
+        for rows, shared in self.sampled_terms(data, first, second):
             variance = np.bincount(
                 self.series[rows], self.variance[rows], data.layout.quantity.size
             )
             entries += shared * variance[data.series[first]]
-        series, deviations = self._offsets
-        design = (data.series[:, None] == series) * deviations
+        design = self.offset_design(data)
         if relief := self.relief:
             design = np.column_stack([design, np.sqrt(relief) * relief_of(data)])
         return NoiseMatrix(first, second, entries, design)
+
+    def unshared(self, data: Observations) -> Array:
+        """Each value's variance from the floor, as an outlier, and from its position."""
+        return data.outlier_variance + data.position_variance + self._floor(data)
+
+    def offset_design(self, data: Observations) -> Array:
+        """Columns whose weights have a variance of 1."""
+        series, deviations = self._offsets
+        return (data.series[:, None] == series) * deviations
 
     def add_to(self, matrix: Array, data: Observations) -> Array:
         return self.among(data).add_to(matrix)
@@ -240,7 +248,7 @@ class Noise:
             self._relates(data) & (data.line >= 0), data.line, -1 - np.arange(data.size)
         )
 
-    def _sampled_terms(
+    def sampled_terms(
         self, data: Observations, first: Array, second: Array
     ) -> Iterator[tuple[Array, Array]]:
         """For the white noise, and each order of rising noise: its components and their terms."""

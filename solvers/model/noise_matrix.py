@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from solvers.core.dataset import Array
 from solvers.linalg.cholesky import add_products
@@ -20,6 +21,12 @@ class NoiseMatrix(NamedTuple):
         """To a lower triangle."""
         matrix[self.first, self.second] += self.entries
         return add_products(matrix, self.design)
+
+    def without_design(self) -> csr_array:
+        """Both triangles of the entries."""
+        halved, size = self.entries / (1 + (self.first == self.second)), len(self.design)
+        lower = csr_array((halved, (self.first, self.second)), (size, size))
+        return lower + lower.T
 
     def times(self, vector: Array) -> Array:
         sparse = self.row_sums(vector[self.second], vector[self.first])

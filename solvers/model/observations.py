@@ -8,6 +8,7 @@ the middle of each group of points.
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -189,8 +190,12 @@ class Observations:
     def lines(self) -> list[Array]:
         """The indices of each line's points, in order."""
         order = np.flatnonzero(self.line >= 0)
-        order = order[np.lexsort((self.along[order], self.line[order]))]
-        return np.split(order, np.flatnonzero(np.diff(self.line[order])) + 1) if order.size else []
+        if not order.size:
+            return []
+        order = order[np.argsort(self.line[order], kind="stable")]
+        order = order[_sorted_by(line := self.line[order], self.along[order])]
+        starts = np.flatnonzero(np.diff(line, prepend=-1, append=-1)).tolist()
+        return [order[start:stop] for start, stop in pairwise(starts)]
 
     def with_position_errors(self, deviation: float) -> Self:
         """With the variance that so many metres of error give, by the slopes along the lines."""

@@ -53,9 +53,12 @@ class Signal:
     @cached_property
     def shares(self) -> Array:
         """How each band and layer (rows) is shared among the ranges, from short to long."""
-        place = np.interp(-self.wavenumbers / self.finest, -_MIDDLES, range(SCALES))
-        layers = slice(self.spectrum.wavenumbers.size, None)
-        place[layers] = np.rint(place[layers])
+        shares, layers = self.shares_at(self.wavenumbers), self.spectrum.wavenumbers.size
+        shares[layers:] = np.eye(SCALES)[shares[layers:].argmax(axis=1)]
+        return shares
+
+    def shares_at(self, wavenumbers: Array) -> Array:
+        place = np.interp(-wavenumbers / self.finest, -_MIDDLES, range(SCALES))
         return np.maximum(1 - np.abs(place[:, None] - np.arange(SCALES)), 0)
 
     def local(self, factors: Array) -> Array:

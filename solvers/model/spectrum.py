@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
-from scipy.special import gammaln, logsumexp
+from scipy.special import gammaln, logsumexp, softmax
 
 from solvers.core.dataset import Array
 from solvers.model.bands import ORDER, Bands
@@ -54,11 +54,17 @@ class Spectrum:
 
     def log_density(self, wavenumbers: Array, height: float) -> Array:
         """The logarithm of the power spectral density at any wavenumbers."""
-        k, shape = wavenumbers[:, None], self.orders + 1
-        scaled = shape * k / self.wavenumbers
-        logs = shape * np.log(scaled) - scaled - gammaln(shape) + np.log(self.variances)
         fading = 2 * wavenumbers * (height - self.level)
-        return logsumexp(logs, axis=1) + np.log(2 * np.pi / wavenumbers**2) - fading
+        total = logsumexp(self._log_parts(wavenumbers), axis=1)
+        return total + np.log(2 * np.pi / wavenumbers**2) - fading
+
+    def shares(self, wavenumbers: Array) -> Array:
+        """Each band's (columns) share of the power at these wavenumbers."""
+        return softmax(self._log_parts(wavenumbers), axis=1)
+
+    def _log_parts(self, wavenumbers: Array) -> Array:
+        scaled = (shape := self.orders + 1) * wavenumbers[:, None] / self.wavenumbers
+        return shape * np.log(scaled) - scaled - gammaln(shape) + np.log(self.variances + 1e-300)
 
     def overlap(self, gain: Array, height: float, power: Array) -> float:
         """The variance of the bands times their gains that no knowledge of the field could fix.

@@ -61,7 +61,9 @@ def with_line_support(
             grounds.append(ground)
             heights.append(height)
             count += used.size
-    weights = _weights(line_filter, step, reach, offset[ours], lengths[ours])
+    # On evenly sampled lines, few of the means differ in their weights.
+    shapes, kind = np.unique((offset + 1j * lengths)[ours].round(9), return_inverse=True)
+    weights = _weights(line_filter, step, reach, shapes.real, shapes.imag)[kind]
     return _supported(means, ours, first_node, weights, np.vstack(grounds), np.concatenate(heights))
 
 

@@ -36,6 +36,7 @@ class Analysis:
     wide: Marks the components of the noise that are solved for over the whole survey.
     held: For each series, the white noise as it was held, or NaN.
     cut_off: The wavenumber at which the spectrum seems to end, if it does.
+    whole: Whether the survey is solved at once, by Fourier transforms, and not in tiles.
     """
 
     data: Observations
@@ -49,6 +50,7 @@ class Analysis:
     held: Array
     cut_off: float
     gains: Array
+    whole: bool
 
     @property
     def noise_factors(self) -> Array:
@@ -102,6 +104,7 @@ def analyse(values: Observations, choices: Choices, journal: Journal) -> Analysi
         held=learnt.held,
         cut_off=cut_off,
         gains=settled.gains,
+        whole=learnt.whole,
     )
 
 

@@ -5,6 +5,7 @@ is removed from the data and restored at the targets, as a global model is.
 """
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 from scipy import sparse
@@ -49,6 +50,11 @@ class FarZone:
     carried: Covariances
     remaining: Covariances
     left_over: Spectrum
+    side: float
+
+    def carries(self, wavenumbers: Array) -> Array:
+        """The share of each wave that the cells stand for."""
+        return _carried(self.side, wavenumbers)
 
     def at_data(self, data: Observations, progress: ProgressCallback) -> Array:
         system = self.system
@@ -75,8 +81,23 @@ class FarZone:
         batches = min(1 + count * height.size // system.batch, height.size)
         return np.hstack(map_threads(values, np.array_split(np.arange(height.size), batches)))
 
-    def variance(self, ground: Array, height: Array, quantity: int, *, relative: bool) -> Array:
-        """That of their errors; if `relative`, of the difference from their mean."""
+    def variances(
+        self,
+        ground: Array,
+        height: Array,
+        quantities: Array,
+        relative: Array,
+        sampled: int = _SAMPLE,
+    ) -> Array:
+        """Those of their errors; where `relative`, of the difference from their mean."""
+        each = zip(quantities, relative, strict=True)
+        return np.array(
+            [self._variance(ground, height, code, sampled, relative=r) for code, r in each]
+        )
+
+    def _variance(
+        self, ground: Array, height: Array, quantity: int, sampled: int, *, relative: bool
+    ) -> Array:
         system = self.system
 
         def sites(rows: Array) -> Sites:
@@ -92,7 +113,7 @@ class FarZone:
             datum = replace(
                 sites(rows), support=sparse.csr_array(np.full((1, rows.size), 1 / rows.size))
             )
-        variance = system.predict(sites(rows := sample(_SAMPLE)), less=datum)[1]
+        variance = system.predict(sites(rows := sample(sampled)), less=datum)[1]
         # How a wave is shared between two bands matters to the cells' part, but not to the whole.
         spectrum = self.carried.signal.spectrum
         power = system.data.layout.functionals[quantity].power(spectrum.wavenumbers)
@@ -118,8 +139,9 @@ def far_zone(
     survey_map: SurveyMap,
     known: Covariances,
     single: bool,
+    most_cells: int = _MOST_CELLS,
 ) -> FarZone:
-    side, groups = _cells(data, survey_map)
+    side, groups = _cells(data, survey_map, most_cells)
     spectrum, local = known.signal.isotropic(), data.local_variance.mean(axis=0)
     k, bands = spectrum.wavenumbers, spectrum.wavenumbers.size
     spectrum = spectrum.scaled(known.signal.local(local)[:bands])
@@ -146,10 +168,7 @@ def far_zone(
         weights=np.zeros((cells.means.size, 0)),
     )
     white = known.noise.take(known.noise.kind == Kind.WHITE)
-
-    def carried(wavenumbers: Array) -> Array:
-        return np.exp(-((wavenumbers * side / _CARRIED) ** 2))
-
+    carried = partial(_carried, side)
     coarse = replace(
         known,
         signal=replace(
@@ -177,7 +196,11 @@ def far_zone(
     left_over = _left_over(system, spectrum, side).scaled(
         (k * survey_map.diagonal > 2 * np.pi) * carried(k) ** 2
     )
-    return FarZone(system, groups, coarse, replace(remaining, signal=signal), left_over)
+    return FarZone(system, groups, coarse, replace(remaining, signal=signal), left_over, side)
+
+
+def _carried(side: float, wavenumbers: Array) -> Array:
+    return np.exp(-((wavenumbers * side / _CARRIED) ** 2))
 
 
 def _left_over(system: System, spectrum: Spectrum, side: float) -> Spectrum:
@@ -203,9 +226,9 @@ def _left_over(system: System, spectrum: Spectrum, side: float) -> Spectrum:
     )
 
 
-def _cells(data: Observations, survey_map: SurveyMap) -> tuple[float, Array]:
+def _cells(data: Observations, survey_map: SurveyMap, most: int) -> tuple[float, Array]:
     """The side of the smallest squares that are few enough, and the square of each value."""
-    most = np.clip(data.size // _FEWEST_IN_A_CELL, 4 * len(data.layout.series), _MOST_CELLS)
+    most = np.clip(data.size // _FEWEST_IN_A_CELL, 4 * len(data.layout.series), most)
     side = survey_map.diagonal / most
     while True:
         corners = np.floor((survey_map.places - survey_map.low) / side)

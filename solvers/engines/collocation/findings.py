@@ -70,6 +70,7 @@ class Findings:
             beyond `finest`.
         overlooked: The period of a filter that the lines show, though said to have none; or 0.
         curved: Whether a tile spans so much of the sphere that its map distorts it.
+        whole: Whether the survey was solved at once, and not in tiles.
         covariance: Rows of distance, empirical covariance and fitted covariance.
     """
 
@@ -99,6 +100,7 @@ class Findings:
     target_signal: Array
     unseen_growth: float
     curved: bool
+    whole: bool
     leading: int
     data_density: Array
     target_density: Array
@@ -172,6 +174,7 @@ def summarize(
         target_signal=np.array([deviation(target, height, code) for code in codes]),
         unseen_growth=np.exp(min(growth[1] - growth[0], 100)),
         curved=fitted.dataset.geographic and _WIDEST_SPACING < fitted.spacing < np.inf,
+        whole=analysis.whole,
         leading=leading,
         data_density=signal.isotropic().density(flown) * power,
         target_density=target.isotropic().density(height) * power,

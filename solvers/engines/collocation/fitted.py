@@ -20,14 +20,18 @@ from solvers.engines.collocation.request import Settings, functionals_for, predi
 from solvers.engines.collocation.self_check import SelfCheck
 from solvers.engines.collocation.terrain import follows_terrain, lie_on_ground
 from solvers.engines.collocation.thinning import Thinned, thin
+from solvers.engines.fourier.equations import Equations, Solution
 from solvers.estimation.choices import Choices
-from solvers.estimation.levelling import level
+from solvers.estimation.levelling import LEVELLING, level
 from solvers.model.diagonal import TiedDiagonal, tuv_noise
 from solvers.model.functionals import NAMES
 from solvers.model.noise import SAMPLED, Kind, Noise, line_sampling
 from solvers.model.observations import Observations, flat_heights, observe
 from solvers.model.support import variance_of_mean, with_cell_support
 from solvers.model.trend import Trend
+
+# A whole survey is solved until a step is this small, in squared standard errors.
+_TOLERANCE = 0.1
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -39,6 +43,7 @@ class Levelled:
         error_samples: Draws of what may remain of those errors.
         systematic: The errors at the original observations.
         offsets: Of each series.
+        whole: If the survey was solved at once, its equations and their solution.
     """
 
     data: Observations
@@ -47,6 +52,7 @@ class Levelled:
     offsets: Array
     trend: Trend
     datum: Datum
+    whole: tuple[Equations, Solution] | None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -205,7 +211,14 @@ class Fitted:
             np.zeros((data.size, 0)),
             np.zeros(len(data.layout.series)),
         )
-        if analysis.wide.any():
+        whole = None
+        if analysis.whole:
+            journal.progress(Progress(LEVELLING.label))
+            with one_blas_thread():
+                equations = Equations(data, analysis.model)
+                whole = equations, (solution := equations.solve(data.value, _TOLERANCE))
+            errors, offsets = equations.systematic(solution), equations.offsets(solution.unknowns)
+        elif analysis.wide.any():
             parts = noise.take(analysis.wide), noise.take(~analysis.wide)
             found = level(data, analysis.neighbourhoods, analysis.covariance, parts, journal)
             errors, offsets = found.design @ found.coefficients, found.offsets
@@ -236,4 +249,5 @@ class Fitted:
             offsets=offsets,
             trend=trend,
             datum=datum,
+            whole=whole,
         )

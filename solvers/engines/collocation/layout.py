@@ -8,13 +8,15 @@ import numpy as np
 
 from solvers.core.dataset import Array, Dataset
 from solvers.core.geometry import surface_points
-from solvers.core.progress import ProgressCallback
+from solvers.core.progress import Progress, ProgressCallback
 from solvers.core.stages import Bundle, Plan
+from solvers.core.threads import one_blas_thread
 from solvers.engines.collocation.far_zone import FarZone, far_zone, reaches_far
 from solvers.engines.collocation.fitted import Fitted, Levelled
 from solvers.engines.collocation.prediction import PREDICTION, Part, Task, variance_weights
 from solvers.engines.collocation.system import Covariances
 from solvers.engines.collocation.tiling import extent_of
+from solvers.engines.collocation.whole_survey import WHOLE_PREDICTION, Whole, predict_whole
 from solvers.estimation.resolution import finest_seen
 from solvers.model.functionals import NAMES
 from solvers.model.observations import flat_heights
@@ -87,11 +89,12 @@ class Layout:
 
         def solved_far(single: bool) -> tuple[FarZone, Array]:
             zone = far_zone(data, levelled.error_samples, analysis.survey_map, known, single)
-            each = zip(codes, relative, strict=True)
-            variances = [zone.variance(self._ground, self.height, c, relative=r) for c, r in each]
+            variances = zone.variances(self._ground, self.height, codes, relative)
             return zone, np.array([zone.at_targets(self._ground, self.height, codes), variances])
 
-        if any(reaches_far(layout, code) for code in codes):
+        if levelled.whole:
+            self.far_fitted = levelled.whole[1].signal
+        elif any(reaches_far(layout, code) for code in codes):
             zone, far = known.extent.in_least_precision(solved_far)()
             known, self.far_fitted = zone.remaining, zone.at_data(data, progress)
             data = replace(data, value=data.value - self.far_fitted)
@@ -120,10 +123,30 @@ class Layout:
         )
 
     def solved(self, progress: ProgressCallback) -> list[Bundle]:
+        if whole := self._levelled.whole:
+
+            def done(share: float) -> None:
+                progress(Progress(WHOLE_PREDICTION.label, share))
+
+            with one_blas_thread():
+                return [predict_whole(self.task, self._whole(), done, whole[0])]
         return list(PREDICTION.solved(self.task, self._part, self._runs, progress))
 
     def plan(self, kept: Bundle) -> Plan:
+        if self._levelled.whole:
+            return WHOLE_PREDICTION.plan(self.task, lambda _: self._whole(), 1, kept)
         return PREDICTION.plan(self.task, self._part, self._runs, kept)
+
+    def _whole(self) -> Whole:
+        assert self._levelled.whole
+        return Whole(
+            data=self._data,
+            model=self._fitted.analysis.model,
+            unknowns=self._levelled.whole[1].unknowns,
+            target_ground=self._ground,
+            target_height=self.height,
+            relative=self.assembly.relative,
+        )
 
     def _part(self, number: int) -> Part:
         analysis, data = self._fitted.analysis, self._data

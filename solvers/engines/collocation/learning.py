@@ -9,6 +9,7 @@ from solvers.core.dataset import Array
 from solvers.core.journal import Journal
 from solvers.core.progress import ProgressCallback
 from solvers.engines.collocation.tiling import ONE_TILE, neighbourhoods, tabulated
+from solvers.engines.collocation.whole_fit import fit_whole, may_suit
 from solvers.estimation.choices import Choices
 from solvers.estimation.estimator import Estimator
 from solvers.estimation.fit import Model
@@ -40,6 +41,7 @@ class Learnt:
     wide: Marks the components of the noise that are solved for over the whole survey.
     cells, weights: Unless empty, the values are crowded, and are to be averaged so.
     lowest: The least and the greatest height of a lowest target for which all this holds.
+    whole: Whether the survey is solved at once, by Fourier transforms, and not in tiles.
     """
 
     screening: Screening
@@ -49,6 +51,7 @@ class Learnt:
     cells: Array
     weights: Array
     lowest: Array
+    whole: bool = False
 
 
 def learn(
@@ -65,8 +68,16 @@ def learn(
     known = crowded.screening.sources if crowded else Sources()
 
     def afresh() -> Learnt:
+        # Only tiles break off for workers, so in a later round they have been chosen.
+        undecided = not crowded and f"{name}.estimate" not in journal.entries
+        if undecided := undecided and may_suit(data, survey_map):
+            (estimator := Estimator(data, survey_map, choices, journal.progress)).sketch()
+            if whole := _of_whole(data, survey_map, estimator, choices, journal):
+                return whole
         estimator = Estimator(data, survey_map, choices, journal.progress)
         estimator.estimate(journal, f"{name}.estimate")
+        if undecided and (whole := _of_whole(data, survey_map, estimator, choices, journal)):
+            return whole
         screening = _screened(data, survey_map, estimator, known, choices, journal, name)
         estimator.try_ties_like_the_rest()
         found, model = screening.applied_to(data), estimator.model.with_sources(screening.sources)
@@ -74,15 +85,10 @@ def learn(
         cells, weights = np.zeros((2, 0)) if crowded else _cells(found, survey_map, model)
         if not cells.size and (model.noise.kind[wide] != Kind.OFFSET).any():
             estimator.fix_line_errors(_line_evidence(found, survey_map, model, journal.progress))
-        held = np.array([choices.noise.get(NAMES[code], np.nan) for code in data.layout.quantity])
-        if held.size == 1 and np.isnan(held[0]) and not data.weights.size:
-            # Rounded and then held, so that giving the figure back repeats the run exactly.
-            held[0] = float(f"{np.sqrt(estimator.model.noise.white[0]):.3g}")
+        held = _held_noise(data, estimator, choices)
         if not cells.size:
             estimator.fix_noise(held)
-        # The target bounds the depths of sources, long or compact. A higher one would allow more.
-        below = not (estimator.saw_strike or screening.sources.size)
-        above = below and roughness(found).max() <= ROUGH and not found.outlier_variance.any()
+        rough = bool(roughness(found).max() > ROUGH or found.outlier_variance.any())
         return Learnt(
             screening=screening,
             settled=estimator.settled(),
@@ -90,10 +96,50 @@ def learn(
             wide=wide,
             cells=cells,
             weights=weights,
-            lowest=np.array([-np.inf if below else lowest, np.inf if above else lowest]),
+            lowest=_heights_served(lowest, estimator, screening, suspect=rough),
         )
 
     return journal.step(name, Learnt, afresh, lambda old: old.lowest[0] <= lowest <= old.lowest[1])
+
+
+def _of_whole(
+    data: Observations,
+    survey_map: SurveyMap,
+    estimator: Estimator,
+    choices: Choices,
+    journal: Journal,
+) -> Learnt | None:
+    held = _held_noise(data, estimator, choices)
+    if not (found := fit_whole(data, survey_map, estimator, held, choices, journal.progress)):
+        return None
+    estimator.fit, lowest = found.fit, min(choices.lowest, data.height.max())
+    estimator.gains += found.gains.tolist()
+    return Learnt(
+        screening=found.screening,
+        settled=estimator.settled(found.seen),
+        held=held,
+        wide=solved_widely(found.fit.model.noise, data),
+        cells=np.zeros(0),
+        weights=np.zeros(0),
+        lowest=_heights_served(lowest, estimator, found.screening, suspect=found.peaks),
+        whole=True,
+    )
+
+
+def _held_noise(data: Observations, estimator: Estimator, choices: Choices) -> Array:
+    held = np.array([choices.noise.get(NAMES[code], np.nan) for code in data.layout.quantity])
+    if held.size == 1 and np.isnan(held[0]) and not data.weights.size:
+        # Rounded and then held, so that giving the figure back repeats the run exactly.
+        held[0] = float(f"{np.sqrt(estimator.model.noise.white[0]):.3g}")
+    return held
+
+
+def _heights_served(
+    lowest: float, estimator: Estimator, screening: Screening, *, suspect: bool
+) -> Array:
+    """The target bounds the depths of sources, so a higher one allows more, if any are suspect."""
+    below = not (estimator.saw_strike or screening.sources.size)
+    return np.array([-np.inf if below else lowest, np.inf if below and not suspect else lowest])
 
 
 def _screened(

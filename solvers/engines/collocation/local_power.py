@@ -25,7 +25,12 @@ def local_power(system: System, ground: Array) -> Array:
     used, places = np.unique(near, return_inverse=True)
     power = system.short_wave_power(rows[used])[places]
     weights = (1 - (distance / (distance[:, -1:] + 1e-9)) ** 2) ** 2
-    return (np.vecdot(weights, power) + _BELIEF) / (weights.sum(axis=1) + _BELIEF)
+    return tempered(np.vecdot(weights, power), weights.sum(axis=1))
+
+
+def tempered(power: Array, count: Array | float) -> Array:
+    """The mean power, from its sum over so many values."""
+    return (power + _BELIEF) / (count + _BELIEF)
 
 
 def _one_of_each_instrument(layout: Layout) -> list[int]:

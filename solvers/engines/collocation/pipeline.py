@@ -18,12 +18,13 @@ from solvers.engines.collocation.prediction import PREDICTION, Task
 from solvers.engines.collocation.report import report
 from solvers.engines.collocation.request import Settings
 from solvers.engines.collocation.simulation import SurveyModel
+from solvers.engines.collocation.whole_survey import WHOLE_PREDICTION
 from solvers.estimation.levelling import LEVELLING
 from solvers.estimation.screening import SCREENING
 from solvers.model.edges import edge_mask
 from solvers.model.functionals import NAMES
 
-_WORKS = (SCREENING, LEVELLING, PREDICTION)
+_WORKS = (SCREENING, LEVELLING, PREDICTION, WHOLE_PREDICTION)
 
 
 def run(
@@ -58,7 +59,7 @@ def run_part(shared: Bundle, part: Bundle, progress: ProgressCallback) -> Bundle
 def merge(
     dataset: Dataset, target: Dataset, settings: Settings, shared: Bundle, outputs: Sequence[Bundle]
 ) -> Result | Plan:
-    if PREDICTION.made(shared):
+    if PREDICTION.made(shared) or WHOLE_PREDICTION.made(shared):
         return _result(dataset, target, unpack(Task, "task", shared), shared, outputs)
     if not any(work.made(shared) for work in _WORKS):
         return run(dataset, target, settings, ignore_progress)

@@ -73,6 +73,11 @@ def notes(findings: Findings, original: Observations) -> Iterator[str]:
             f"The lines{which} were taken to have a {FILTER_SHAPES[shape]} filter, with half gain "
             f"at {period:g} {_period_unit(findings)}. The result is of the unfiltered field."
         )
+    if findings.whole:
+        yield (
+            "The whole survey was solved at once, by Fourier transforms. Its standard errors come "
+            "from simulations, and scatter by about 5%."
+        )
     if findings.signal.lineation.depths.size:
         yield (
             f"About {findings.lineated:.0%} of the signal runs along a strike of "

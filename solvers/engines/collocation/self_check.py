@@ -83,7 +83,8 @@ class SelfCheck:
 def self_check(analysis: Analysis, progress: ProgressCallback) -> SelfCheck:
     data, survey_map, scale = analysis.data, analysis.survey_map, crowding(analysis.data)
     tiles = survey_map.tiles(int(scale * _SIZE))
-    tiles = [tiles[int(i)] for i in np.unique(np.linspace(0, len(tiles) - 1, _TILES).round())]
+    picks = np.linspace(0, len(tiles) - 1, round(_TILES / scale))
+    tiles = [tiles[int(i)] for i in np.unique(picks.round())]
     slopes = data.with_position_errors(1.0).position_variance * (not data.position_variance.any())
     usual = np.quantile(
         slopes / (analysis.model.noise.sampled[data.series] * data.relative_variance), 0.9
@@ -167,10 +168,9 @@ def _of_waves(analysis: Analysis, near: Observations, inverse: Array, own: Array
         return np.zeros(5)
     none = np.zeros(near.size)
     exact = replace(near, outlier_variance=none, position_variance=none)
-    lower = noise.waves.add_to(np.zeros(inverse.shape), exact)
-    estimator = (lower + np.tril(lower, -1).T) / np.sqrt(noise.as_white(near))[:, None]
-    waves = estimator @ (inverse @ near.value)
-    expected = np.sum(estimator[ours] @ inverse * estimator[ours])
+    estimator = noise.waves.among(exact).without_design() / np.sqrt(noise.as_white(near))[:, None]
+    waves, rows = estimator @ (inverse @ near.value), estimator.tocsr()[ours]
+    expected = (rows * (rows @ inverse)).sum()
     distance = cdist(near.ground[ours], near.ground)
     distance[(near.line[ours, None] == near.line) | (near.series[ours, None] != near.series)] = (
         np.inf

@@ -1,0 +1,1 @@
+"""Collocation of a whole survey at once, with the signal as plane waves on periodic grids."""

@@ -1,0 +1,184 @@
+"""Fitting the variances and the local factors to the whole survey, and screening it meanwhile."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from solvers.core.dataset import Array
+from solvers.core.progress import Progress, ProgressCallback
+from solvers.core.threads import map_threads
+from solvers.engines.fourier.departures import lone_peaks, outlier_variances
+from solvers.engines.fourier.equations import Equations, Solution, Unsuited
+from solvers.engines.fourier.evidence import DRAWS, Power, evaluation
+from solvers.engines.fourier.local_spectra import Tiles
+from solvers.engines.fourier.noise_power import independent_waves
+from solvers.engines.fourier.whittle import variance_of_means
+from solvers.estimation.choices import Choices
+from solvers.estimation.fit import Fit, Model
+from solvers.estimation.likelihood import Evaluation, extrapolated
+from solvers.estimation.screening import Screening
+from solvers.model.noise import Kind
+from solvers.model.observations import Observations
+from solvers.model.signal import SCALES
+from solvers.model.sources import Sources
+from solvers.model.tiles import SurveyMap
+
+_MOST_ROUNDS, _MOST_VERDICTS, _LONGEST_STEP = 8, 3, 4.0
+# The fit ends when it gains less log-likelihood than the simulations' own scatter would give, or
+# than this for each value; and the local factors gain less than this in a tile.
+_SCATTER, _GAIN_EACH, _GAIN_IN_A_TILE = 12.0, 0.002, 0.5
+# A solution ends with a step of this size for each degree of freedom.
+_TOLERANCE = 2e-3
+# Power over that expected: at which a dropped wave on the lines returns, and a strike may exist.
+_COLOURED, _LINEATED = 1.4, 2.0
+# Beside the variance of the signal's means: that of means that were removed, and of such offsets.
+_REMOVED, _VAGUE = 0.04, 10.0
+
+# The further compact sources that lie about some values, under a model.
+SourceSearch = Callable[[Array, Model], Sources]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Refit:
+    """`seen` is the likelihood at the fit. `peaks` says whether compact sources were sought."""
+
+    fit: Fit
+    seen: Evaluation
+    screening: Screening
+    gains: Array
+    peaks: bool
+
+
+class Refitter:
+    """From the patches' fit, whose ranges are placed by `finest`. It may raise `Unsuited`."""
+
+    def __init__(
+        self, data: Observations, survey_map: SurveyMap, fit: Fit, finest: float, choices: Choices
+    ) -> None:
+        self._data, self._finest, self._choices = data, finest, choices
+        self._offsets = np.flatnonzero(fit.prior.noise.kind == Kind.OFFSET) + fit.signals
+        self._first_offsets = fit.variances[self._offsets]
+        self._fit = self._with_offsets(fit.holding(self._offsets), data.local_variance[:1])
+        self._screening = Screening(
+            outlier_variance=np.zeros(data.size),
+            factors=np.ones((data.size, SCALES + 1), dtype=np.float32),
+            sources=Sources(),
+        )
+        self._equations = Equations(data, self._model, frugal=True)
+        self._tiles, self._starts, self._peaks = Tiles(data, survey_map), dict[int, Array](), False
+
+    def run(
+        self,
+        sources_about: SourceSearch,
+        progress: ProgressCallback,
+        *,
+        strike_sought: bool,
+    ) -> Refit:
+        """Unless a strike has been sought already, signs of one are `Unsuited`."""
+        equations, choices, gains = self._equations, self._choices, list[float]()
+        while True:
+            progress(Progress("Fitting the whole survey"))
+            expected, own = self._expected(), self._solved()
+            if choices.seeks_outliers:
+                own = self._without_outliers(own, expected)
+            if choices.seeks_sources and not gains:
+                own = self._with_sources(own, sources_about)
+            found = Power.of(equations, own)
+            sectors = found.azimuths / expected.azimuths
+            if choices.local and not strike_sought and sectors.max() > _LINEATED * sectors.mean():
+                raise Unsuited
+            seen, gain, settled = self._step(found, expected)
+            gains.append(gain)
+            if settled or len(gains) == _MOST_ROUNDS:
+                return Refit(
+                    fit=self._fit,
+                    seen=seen,
+                    screening=self._screening,
+                    gains=np.array(gains),
+                    peaks=self._peaks,
+                )
+            self._expect()
+
+    @property
+    def _model(self) -> Model:
+        model = self._fit.model.with_sources(self._screening.sources)
+        return replace(model, signal=replace(model.signal, finest=self._finest))
+
+    def _expect(self) -> None:
+        self._equations.expect(self._screening.applied_to(self._data), self._model)
+
+    def _expected(self) -> Power:
+        return Power.mean(
+            map_threads(lambda n: Power.of(self._equations, self._solved(n)), range(DRAWS))
+        )
+
+    def _solved(self, draw: int = -1) -> Solution:
+        """For a simulation, or for the data themselves; from where the last round left it."""
+        equations = self._equations
+        values = self._data.value if draw < 0 else equations.draw(draw).values
+        found = equations.solve(values, _TOLERANCE * equations.even.freedom, self._starts.get(draw))
+        self._starts[draw] = found.unknowns
+        return found
+
+    def _without_outliers(self, own: Solution, expected: Power) -> Solution:
+        for _ in range(_MOST_VERDICTS):
+            variances = outlier_variances(self._equations, own, expected.squares, self._tiles)
+            if np.array_equal(variances > 0, self._screening.outlier_variance > 0):
+                break
+            self._screening = replace(self._screening, outlier_variance=variances)
+            self._equations.reweigh(self._screening.applied_to(self._data))
+            own = self._solved()
+        return own
+
+    def _with_sources(self, own: Solution, sources_about: SourceSearch) -> Solution:
+        """Once the strongest are explained, fainter ones beside them stand out."""
+        for _ in range(_MOST_VERDICTS):
+            if not (peaks := lone_peaks(self._equations, own)).size:
+                break
+            self._peaks, known = True, self._screening.sources
+            if not (new := sources_about(peaks, self._model)).size:
+                break
+            self._screening = replace(self._screening, sources=Sources.joined([known, new]))
+            self._expect()
+            own = self._solved()
+        return own
+
+    def _step(self, found: Power, expected: Power) -> tuple[Evaluation, float, bool]:
+        """The likelihood where it ends, what the variances gained, and whether that was little."""
+        equations, before, local_gain = self._equations, self._fit, 0.0
+        if self._choices.local:
+            factors, local_gain, found = self._tiles.step(
+                equations, found, expected, self._screening.factors
+            )
+            self._screening = replace(self._screening, factors=factors)
+        seen = evaluation(equations, found, expected)
+        likelihood = extrapolated(seen, before.variances)
+        fit = before.descended(likelihood, _SCATTER / 100, _LONGEST_STEP)
+        gain = max(before.posterior(seen) - fit.misfit, 1e-6)
+        fit = self._with_offsets(fit, self._screening.factors[:, :-1])
+        self._fit = self._with_colours(fit, seen, before.variances)
+        settled = gain < max(_SCATTER, _GAIN_EACH * self._data.size)
+        settled &= local_gain < _GAIN_IN_A_TILE and self._fit.dropped.size == fit.dropped.size
+        return likelihood(self._fit.variances), gain, settled
+
+    def _with_colours(self, fit: Fit, seen: Evaluation, variances: Array) -> Fit:
+        """With the dropped waves of the lines that the survey shows, at half of Newton's step."""
+        ours = fit.dropped + fit.signals
+        waves = independent_waves(self._data, fit.prior.noise)[fit.dropped]
+        ratio = seen.found[ours] / seen.expected[ours]
+        shown = (ratio > _COLOURED) & (waves * (ratio - 1 - np.log(ratio)) / 2 > _SCATTER)
+        start = variances[ours] / seen.expected[ours] * waves * (ratio - 1) / 2
+        return replace(fit, dropped=fit.dropped[~shown]).with_variances(ours[shown], start[shown])
+
+    def _with_offsets(self, fit: Fit, factors: Array) -> Fit:
+        """Offsets are too few to be fitted well. Taken for long waves, they would tilt the gravity.
+
+        They hold at least what the signal cannot explain of the means. And where the means are far
+        smaller than the signal's would be, these were removed, as is usual.
+        """
+        data, signal = self._data, replace(fit.model.signal, finest=self._finest)
+        means = np.mean((np.bincount(data.series, data.value) / np.bincount(data.series)) ** 2)
+        usual = variance_of_means(data, signal.scaled(signal.local(factors.mean(axis=0))))
+        least = max(means - usual, _VAGUE * usual * np.exp(-means / (_REMOVED * usual)))
+        return fit.with_variances(self._offsets, np.maximum(self._first_offsets, least))
