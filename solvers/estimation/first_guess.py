@@ -38,10 +38,16 @@ def first_guess(data: Observations, survey_map: SurveyMap, choices: Choices, ben
         tilt=(choices.trend_terms > 1) * plane / (survey_map.diagonal / 4) ** 2,
     )
     start = np.where(noise.kind == Kind.FLOOR, 0.1, np.where(noise.are(_FAINT), 3, 30))
+    start = start * noise.variance
+    # A fit that begins with small offsets takes a gradient's mean for long waves, and stays there.
+    layout, owners = data.layout, data.layout.instrument
+    gradients = np.array([layout.functional(series).order == 2 for series in layout.series])
+    pooled = np.bincount(owners, gradients * means**2)[owners] / np.bincount(owners)[owners]
+    start = np.maximum(start, (noise.kind == Kind.OFFSET) * pooled[noise.series])
     prior = Prior(
         wavenumbers=wavenumbers,
         widths=unit.widths,
-        noise=replace(noise, variance=start * noise.variance),
+        noise=replace(noise, variance=start),
         spacing=spacing,
         variances=variances,
         instruments=data.layout.instrument,

@@ -35,6 +35,11 @@ class Evaluation:
         information = self.information[which][:, which]
         return type(self)(self.misfit, self.expected[which], self.found[which], information)
 
+    def spread(self, matrix: Array) -> Self:
+        """For more variances. The logs of these are theirs (rows) times the matrix."""
+        information = matrix @ self.information @ matrix.T
+        return type(self)(self.misfit, matrix @ self.expected, matrix @ self.found, information)
+
 
 Likelihood = Callable[[Array], Evaluation]
 

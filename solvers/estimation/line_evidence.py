@@ -66,9 +66,7 @@ class LineEvidence:
         size = variances.size
         ours = size - self.components.size + np.flatnonzero(self.components)
         seen = evaluate(self._known.copy(), self._knots.value, [self._terms], variances[ours])
-        spread = np.eye(size)[:, ours]
-        information = spread @ seen.information @ spread.T
-        return Evaluation(seen.misfit, spread @ seen.expected, spread @ seen.found, information)
+        return seen.spread(np.eye(size)[:, ours])
 
 
 def _find_room(knots: Observations) -> Array:

@@ -102,6 +102,7 @@ def _smoothed(logs: Array, tiles: list[Tile], places: Array) -> Array:
     for tile, middle in zip(tiles, middles, strict=True):
         near = tree.query(middle, range(1, min(12, tree.n) + 1))[1]
         squared = cdist(places[tile.members], middles[near], "sqeuclidean")
-        weights = (squared + 0.5 * squared[:, 0].mean() + 1e-6) ** -3
+        squared += 0.5 * squared[:, 0].mean() + 1e-6
+        weights = 1 / (squared * squared * squared)
         smooth[tile.members] = np.exp(weights @ logs[near] / weights.sum(axis=1)[:, None])
     return smooth

@@ -136,6 +136,9 @@ class Prior:
         ]
         spread = np.r_[np.where(white, _WHITE_SPREAD, _COMPONENT_SPREAD), _DEPTH_SPREAD]
         spread[:-1][self._follows_band] = _BAND_SPREAD
+        # An instrument's offsets have one variance, so its belief must count only once.
+        owners = self.instruments[self.noise.series[offsets := self.noise.kind == Kind.OFFSET]]
+        spread[:-1][offsets] *= np.sqrt(np.bincount(owners)[owners])
         return _measured(rows, usual, spread)
 
     @property

@@ -8,7 +8,7 @@ the middle of each group of points.
 from collections.abc import Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from itertools import pairwise
+from itertools import groupby, pairwise
 from typing import Self
 
 import numpy as np
@@ -200,12 +200,16 @@ class Observations:
     def with_position_errors(self, deviation: float) -> Self:
         """With the variance that so many metres of error give, by the slopes along the lines."""
         squared_slope = np.zeros(self.size)
-        for points in (points for points in self.lines() if points.size > 2):
-            steps = np.linalg.norm(np.diff(self.ground[points], axis=0), axis=1)
-            slopes = np.diff(self.value[points]) / np.maximum(steps, np.median(steps) / 2 + 1e-9)
-            # Where the slope is nil, at a peak, the vertical gradient is greatest.
-            both = np.abs(hilbert(np.r_[slopes, 0, -slopes[::-1]], 4 * points.size))[: points.size]
-            squared_slope[points] = gaussian_filter1d(both**2, _SLOPE_SPAN)
+        for count, lines in groupby(sorted(self.lines(), key=len), len):
+            if count > 2:
+                steps = np.linalg.norm(
+                    np.diff(self.ground[points := np.array([*lines])], axis=1), axis=2
+                )
+                least = np.median(steps, axis=1, keepdims=True) / 2 + 1e-9
+                slopes = np.diff(self.value[points]) / np.maximum(steps, least)
+                # Where the slope is nil, at a peak, the vertical gradient is greatest.
+                both = hilbert(np.c_[slopes, 0 * least, -slopes[:, ::-1]], 4 * count)[:, :count]
+                squared_slope[points] = gaussian_filter1d(np.abs(both) ** 2, _SLOPE_SPAN)
         return replace(self, position_variance=deviation**2 * squared_slope)
 
     def track(self) -> Array:

@@ -4,6 +4,7 @@ A tile cannot see them. So means over cells are first solved over the whole surv
 is removed from the data and restored at the targets, as a global model is.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -90,39 +91,36 @@ class FarZone:
         sampled: int = _SAMPLE,
     ) -> Array:
         """Those of their errors; where `relative`, of the difference from their mean."""
-        each = zip(quantities, relative, strict=True)
-        return np.array(
-            [self._variance(ground, height, code, sampled, relative=r) for code, r in each]
-        )
+        order, places = np.random.default_rng(0).permutation(height.size), np.c_[ground, height]
+        rows, datum = np.sort(order[:sampled]), np.sort(order[:_DATUM])
+        found = [
+            self._variance(ground, height, code, rows, datum if less else None)
+            for code, less in zip(quantities, relative, strict=True)
+        ]
+        distance, near = KDTree(places[rows]).query(places, range(1, min(6, rows.size) + 1))
+        weights = (distance + 1e-6) ** -2
+        return np.array([np.vecdot(weights, each[near]) for each in found]) / weights.sum(axis=1)
 
     def _variance(
-        self, ground: Array, height: Array, quantity: int, sampled: int, *, relative: bool
+        self, ground: Array, height: Array, quantity: int, rows: Array, datum: Array | None
     ) -> Array:
+        """At some of the targets."""
         system = self.system
 
         def sites(rows: Array) -> Sites:
             functionals = system.data.layout.functionals
             return Sites.about(system.centre, ground[rows], height[rows], quantity, functionals)
 
-        def sample(count: int) -> Array:
-            return np.sort(np.random.default_rng(0).permutation(height.size)[:count])
-
-        datum = None
-        if relative:
-            rows = sample(_DATUM)
-            datum = replace(
-                sites(rows), support=sparse.csr_array(np.full((1, rows.size), 1 / rows.size))
-            )
-        variance = system.predict(sites(rows := sample(sampled)), less=datum)[1]
+        less = None
+        if datum is not None:
+            mean = sparse.csr_array(np.full((1, datum.size), 1 / datum.size))
+            less = replace(sites(datum), support=mean)
+        variance = system.predict(sites(rows), less=less)[1]
         # How a wave is shared between two bands matters to the cells' part, but not to the whole.
         spectrum = self.carried.signal.spectrum
         power = system.data.layout.functionals[quantity].power(spectrum.wavenumbers)
         shared = spectrum.overlap(self.carried.gain, float(height.max()), power)
-        variance = np.maximum(variance - shared, 0) + self.left_over.at(height[rows]) @ power
-        places = np.c_[ground, height]
-        distance, near = KDTree(places[rows]).query(places, range(1, min(6, rows.size) + 1))
-        weights = (distance + 1e-6) ** -2
-        return (weights * variance[near]).sum(axis=1) / weights.sum(axis=1)
+        return np.maximum(variance - shared, 0) + self.left_over.at(height[rows]) @ power
 
 
 def reaches_far(layout: Layout, quantity: int) -> bool:
@@ -140,7 +138,9 @@ def far_zone(
     known: Covariances,
     single: bool,
     most_cells: int = _MOST_CELLS,
+    systematic: Callable[[sparse.csr_array], Array] | None = None,
 ) -> FarZone:
+    """The errors of the lines come as samples, or as their `systematic` covariance in any means."""
     side, groups = _cells(data, survey_map, most_cells)
     spectrum, local = known.signal.isotropic(), data.local_variance.mean(axis=0)
     k, bands = spectrum.wavenumbers, spectrum.wavenumbers.size
@@ -192,7 +192,9 @@ def far_zone(
     remaining = known.scaled((1 - carried(known.signal.wavenumbers)) ** 2)
     plain = replace(remaining.signal.spectrum, mean=0.0, tilt=0.0)
     signal = replace(remaining.signal, spectrum=plain, source_lag=_LAG * side / _CARRIED)
-    system = System(means, samples, coarse, single=single)
+    shares = weights / np.bincount(groups, weights)[groups], (groups, np.arange(data.size))
+    further = systematic(sparse.csr_array(shares)) if systematic else None
+    system = System(means, samples, coarse, single=single, further_noise=further)
     left_over = _left_over(system, spectrum, side).scaled(
         (k * survey_map.diagonal > 2 * np.pi) * carried(k) ** 2
     )

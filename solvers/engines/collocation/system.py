@@ -103,6 +103,7 @@ class System:
         factors: Array | None = None,
         *,
         single: bool = False,
+        further_noise: Array | None = None,
     ) -> None:
         self._single = single
         self.data, self.centre, self._covariances = data, data.centre, covariances
@@ -114,6 +115,8 @@ class System:
             covariances.across.kernels(factors, single=single),
         )
         signal = add_products(among(self._own, self._sites)[0], self._design)
+        if further_noise is not None:
+            signal += further_noise
         self._noise = covariances.noise.among(data)
         self._factor = factorize(self._noise.add_to(signal), single=single)
         self._weights = solve(self._factor, data.value)

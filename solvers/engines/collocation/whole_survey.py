@@ -24,7 +24,7 @@ from solvers.model.tiles import SurveyMap
 # A simulation is solved until a step has this size for each degree of freedom.
 _DRAWS, _TOLERANCE = 6, 3e-3
 # The cells serve the error variances alone. So they can be few, and so can the targets sampled.
-_MOST_CELLS, _SAMPLE = 1200, 500
+_MOST_CELLS, _SAMPLE = 900, 400
 # The local power is a mean over so many spacings either way, which holds about so many values.
 _NEARBY, _COUNTED = 1.0, 12.0
 
@@ -52,19 +52,18 @@ def predict_whole(
     equations, known = equations or Equations(part.data, part.model), task.covariances
     ground, height, codes = part.target_ground, part.target_height, task.quantities
 
-    def simulated(number: int) -> tuple[Array, Array, Array]:
-        draw = equations.draw(number)
-        solution = equations.solve(draw.values, _TOLERANCE * equations.even.freedom)
-        missed = equations.systematic(solution) - draw.systematic
-        return solution.unknowns, solution.unknowns - draw.unknowns, missed / np.sqrt(_DRAWS)
+    def simulated(number: int) -> tuple[Array, Array]:
+        truth, values = equations.draw(number)
+        found = equations.solve(values, _TOLERANCE * equations.even.freedom).unknowns
+        return found, found - truth
 
     each = map_threads(simulated, range(_DRAWS), lambda count: done(count / (_DRAWS + 1)))
-    found, errors, of_levelling = zip(*each, strict=True)
+    found, errors = zip(*each, strict=True)
     survey_map = SurveyMap(part.data.ground)
 
     def solved_far(single: bool) -> tuple[FarZone, Array]:
-        samples = np.transpose(of_levelling)
-        zone = far_zone(part.data, samples, survey_map, known, single, _MOST_CELLS)
+        none, systematic = np.zeros((part.data.size, 0)), equations.systematic_in_means
+        zone = far_zone(part.data, none, survey_map, known, single, _MOST_CELLS, systematic)
         return zone, zone.variances(ground, height, codes, part.relative, _SAMPLE)
 
     zone, far = known.extent.in_least_precision(solved_far)()

@@ -17,8 +17,11 @@ _PEAK, _SURROUNDINGS = 8.0, 6
 
 def outlier_variances(
     equations: Equations, solution: Solution, simulated_squares: Array, tiles: Tiles
-) -> Array:
-    """Each value's as an outlier, or 0. The worst come first: they make others look wrong."""
+) -> tuple[Array, bool]:
+    """Each value's as an outlier, or 0; and whether a new one is gross.
+
+    Such a one makes others look wrong, so these wait for the next solution.
+    """
     data, precisions = equations.data, equations.noise.precisions()
     # The share of its precision that a value keeps beside the doubt about the signal.
     of_series = series_means(data, kept := simulated_squares / precisions)
@@ -32,7 +35,8 @@ def outlier_variances(
     fresh, worst = scores * (wrong & (before == 0)), np.zeros(usual.size)
     np.maximum.at(worst, tiles.owners, fresh)
     leads = fresh == ndimage.maximum_filter1d(fresh, 2 * equations.noise.reach + 3)
-    return misfit**2 * (wrong & ((before > 0) | (leads & (fresh > worst[tiles.owners] / 2))))
+    wrong &= (before > 0) | (leads & (fresh > worst[tiles.owners] / 2))
+    return misfit**2 * wrong, bool(worst.max() > 2 * LIMIT)
 
 
 def lone_peaks(equations: Equations, solution: Solution) -> Array:

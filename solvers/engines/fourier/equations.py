@@ -4,7 +4,7 @@ from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
+from scipy import fft, sparse
 
 from solvers.core.dataset import Array
 from solvers.engines.fourier.line_noise import LineNoise
@@ -24,7 +24,7 @@ _SAME_GRID = 1.2
 # A run's tiles cost as much for each value of one quantity as each of its solutions may, in
 # transforms of one node; and a step costs so many for each value, and for each column beside it.
 _BUDGET, _EACH_VALUE, _EACH_COLUMN = 400.0, 4.0, 0.1
-_FEWEST_STEPS, _MOST_STEPS = 40, 2000
+_FEWEST_STEPS, _MOST_STEPS = 20, 2000
 
 
 class Unsuited(Exception):
@@ -41,14 +41,6 @@ class Solution(NamedTuple):
     unknowns: Array
     signal: Array
     weights: Array
-
-
-class Draw(NamedTuple):
-    """True unknowns, their values with noise, and the systematic part of that noise."""
-
-    unknowns: Array
-    values: Array
-    systematic: Array
 
 
 class Equations:
@@ -120,18 +112,27 @@ class Equations:
             unknowns, fitted - self._offset(unknowns), self.noise.solve(values - fitted)
         )
 
-    def draw(self, number: int) -> Draw:
-        """The number seeds it."""
+    def draw(self, number: int) -> tuple[Array, Array]:
+        """True unknowns, and their values with noise. The number seeds them."""
         size = self._ends[-1] + len(self._design)
         unknowns = np.random.default_rng(number).standard_normal(size, dtype=np.float32)
-        # The offsets are too few for their squares to average out.
-        unknowns[self._ends[-1] :] = np.sign(unknowns[self._ends[-1] :])
-        quick, slow = self.noise.draw(np.random.default_rng([number, 1]))
-        return Draw(unknowns, self._values(unknowns) + quick + slow, slow + self._offset(unknowns))
+        return unknowns, self._values(unknowns) + self.noise.draw(
+            np.random.default_rng([number, 1])
+        )
 
     def systematic(self, solution: Solution) -> Array:
         """The offsets and the errors of the lines, at each value."""
         return self._offset(solution.unknowns) + self.noise.slow_times(solution.weights)
+
+    def covariance_of_means(self, means: sparse.csr_array) -> Array:
+        """That of the noise and the sources in these means (rows), but for the offsets."""
+        columns = means @ self._design[self._offsets :].T
+        return self.noise.covariance_of_means(means) + columns @ columns.T
+
+    def systematic_in_means(self, means: sparse.csr_array) -> Array:
+        """That of the offsets and the errors of the lines."""
+        columns = means @ self._design[: self._offsets].T
+        return self.noise.slow_in_means(means) + columns @ columns.T
 
     def offsets(self, unknowns: Array) -> Array:
         """Of each series."""

@@ -4,11 +4,12 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.model.line_errors import line_error_design
-from solvers.model.noise import ON_LINES, Noise
+from solvers.model.noise import ON_LINES, SAMPLED, Noise
 from solvers.model.observations import Observations
 
 
@@ -17,7 +18,8 @@ class LineNoise:
 
     def __init__(self, data: Observations, noise: Noise) -> None:
         every, supported = np.arange(data.size), data.first_node >= 0
-        last = data.first_node + data.weights.shape[1]
+        # Each difference of rising noise widens a support by a node.
+        last = data.first_node + data.weights.shape[1] + noise.frequency[noise.are(SAMPLED)].max()
         ends = np.searchsorted(np.maximum.accumulate(data.first_node), last)
         lags = np.arange((ends - every)[supported].max(initial=1))
         pairs = np.repeat(every, lags.size), np.maximum(every[:, None] - lags, 0).ravel()
@@ -66,14 +68,25 @@ class LineNoise:
         firsts, starts = self._spans
         return _solve(self._factor, self._columns, firsts[:0], starts, np.ones(self._data.size))
 
+    def covariance_of_means(self, means: sparse.csr_array) -> Array:
+        """Of these means (rows) over stretches much longer than the `reach`."""
+        return self.slow_in_means(means) + np.diag(means**2 @ self._factor.sum(axis=1) ** 2)
+
+    def slow_in_means(self, means: sparse.csr_array) -> Array:
+        """The part of that which is due to the lines' errors."""
+        return ((columns := means @ self._slow) @ columns.T).toarray()
+
     def slow_times(self, weights: Array) -> Array:
         """By the covariance of the lines' errors."""
         return self._slow @ (weights @ self._slow)
 
-    def draw(self, random: np.random.Generator) -> tuple[Array, Array]:
-        """The quick noise, and the errors of the lines."""
+    def draw(self, random: np.random.Generator) -> Array:
         quick = _lower_times(self._factor, random.standard_normal(self._data.size))
-        return quick, self._slow @ random.standard_normal(self._slow.shape[1])
+        # By rank and then by line, so that a further shape on some lines leaves the rest as it was.
+        _, earliest, line = np.unique(self._spans[0], return_index=True, return_inverse=True)
+        rank = np.arange(line.size) - earliest[line]
+        weights = random.standard_normal((rank.max(initial=0) + 1, earliest.size))
+        return quick + self._slow @ weights[rank, line]
 
     def sampled_forms(self, weights: Array) -> Iterator[tuple[Array, Array]]:
         """By order of the sampled noise: its components, and each value's part in their forms."""

@@ -15,6 +15,8 @@ from solvers.model.sites import Sites
 
 # The polynomials in height may miss a wave by this share of its noise.
 _TOLERANCE = 0.05
+# In metres. Even at one height, the slopes need a range.
+_THINNEST = 1e-3
 _PARTS = [Functional.of(terms) for terms in DERIVATIVES]
 _AZIMUTHS = np.linspace(0, 2 * np.pi, 8, endpoint=False)
 
@@ -34,7 +36,7 @@ class Reader:
         order = np.argsort(first)
         points = sites.points[:, first[order]]
         self._terms = _terms(sites, np.argsort(order)[place], first.size)
-        middle, half = (points[2].max() + points[2].min()) / 2, max(np.ptp(points[2]) / 2, 1e-3)
+        middle, half = (points[2].max() + points[2].min()) / 2, np.ptp(points[2]) / 2 + _THINNEST
         fine, coarse = grids
         terms, self._shape = terms_in_height(fine, half, clarity), fine.shape
         places = np.vstack([fine.steps_to(points), (points[2] - middle) / half])
@@ -75,7 +77,7 @@ class Reader:
 
 def terms_in_height(grid: WaveGrid, half: float, clarity: Clarity) -> int:
     """How many follow the waves, and their slopes, over so many metres up and down."""
-    k = grid.curve
+    k, half = grid.curve, max(half, _THINNEST)
     size = 2 * np.sqrt(clarity(k)) / (k * half)
     return next(n for n in count(2) if not (n * iv(n, k * half) * size).max() > _TOLERANCE)
 

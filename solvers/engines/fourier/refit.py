@@ -12,11 +12,12 @@ from solvers.engines.fourier.departures import lone_peaks, outlier_variances
 from solvers.engines.fourier.equations import Equations, Solution, Unsuited
 from solvers.engines.fourier.evidence import DRAWS, Power, evaluation
 from solvers.engines.fourier.local_spectra import Tiles
+from solvers.engines.fourier.long_waves import LongWaves
 from solvers.engines.fourier.noise_power import independent_waves
 from solvers.engines.fourier.whittle import variance_of_means
 from solvers.estimation.choices import Choices
 from solvers.estimation.fit import Fit, Model
-from solvers.estimation.likelihood import Evaluation, extrapolated
+from solvers.estimation.likelihood import Evaluation
 from solvers.estimation.screening import Screening
 from solvers.model.noise import Kind
 from solvers.model.observations import Observations
@@ -24,7 +25,7 @@ from solvers.model.signal import SCALES
 from solvers.model.sources import Sources
 from solvers.model.tiles import SurveyMap
 
-_MOST_ROUNDS, _MOST_VERDICTS, _LONGEST_STEP = 8, 3, 4.0
+_MOST_ROUNDS, _MOST_VERDICTS, _CLOSELY = 8, 3, 0.1
 # The fit ends when it gains less log-likelihood than the simulations' own scatter would give, or
 # than this for each value; and the local factors gain less than this in a tile.
 _SCATTER, _GAIN_EACH, _GAIN_IN_A_TILE = 12.0, 0.002, 0.5
@@ -57,15 +58,14 @@ class Refitter:
         self, data: Observations, survey_map: SurveyMap, fit: Fit, finest: float, choices: Choices
     ) -> None:
         self._data, self._finest, self._choices = data, finest, choices
-        self._offsets = np.flatnonzero(fit.prior.noise.kind == Kind.OFFSET) + fit.signals
-        self._first_offsets = fit.variances[self._offsets]
-        self._fit = self._with_offsets(fit.holding(self._offsets), data.local_variance[:1])
+        self._fit = _with_means_removed(data, fit)
         self._screening = Screening(
             outlier_variance=np.zeros(data.size),
             factors=np.ones((data.size, SCALES + 1), dtype=np.float32),
             sources=Sources(),
         )
         self._equations = Equations(data, self._model, frugal=True)
+        self._long_waves = LongWaves(self._equations, survey_map)
         self._tiles, self._starts, self._peaks = Tiles(data, survey_map), dict[int, Array](), False
 
     def run(
@@ -116,17 +116,19 @@ class Refitter:
     def _solved(self, draw: int = -1) -> Solution:
         """For a simulation, or for the data themselves; from where the last round left it."""
         equations = self._equations
-        values = self._data.value if draw < 0 else equations.draw(draw).values
+        values = self._data.value if draw < 0 else equations.draw(draw)[1]
         found = equations.solve(values, _TOLERANCE * equations.even.freedom, self._starts.get(draw))
         self._starts[draw] = found.unknowns
         return found
 
     def _without_outliers(self, own: Solution, expected: Power) -> Solution:
         for _ in range(_MOST_VERDICTS):
-            variances = outlier_variances(self._equations, own, expected.squares, self._tiles)
-            if np.array_equal(variances > 0, self._screening.outlier_variance > 0):
-                break
+            variances, gross = outlier_variances(
+                self._equations, own, expected.squares, self._tiles
+            )
             self._screening = replace(self._screening, outlier_variance=variances)
+            if not gross:
+                break
             self._equations.reweigh(self._screening.applied_to(self._data))
             own = self._solved()
         return own
@@ -152,11 +154,11 @@ class Refitter:
                 equations, found, expected, self._screening.factors
             )
             self._screening = replace(self._screening, factors=factors)
+        local = self._screening.factors[:, :-1].mean(axis=0)
         seen = evaluation(equations, found, expected)
-        likelihood = extrapolated(seen, before.variances)
-        fit = before.descended(likelihood, _SCATTER / 100, _LONGEST_STEP)
-        gain = max(before.posterior(seen) - fit.misfit, 1e-6)
-        fit = self._with_offsets(fit, self._screening.factors[:, :-1])
+        likelihood, promises = self._long_waves.joined(seen, before.variances, local), list[float]()
+        fit = before.maximised(likelihood, _CLOSELY, promises.append)
+        gain = max(sum(promises), 1e-6)
         self._fit = self._with_colours(fit, seen, before.variances)
         settled = gain < max(_SCATTER, _GAIN_EACH * self._data.size)
         settled &= local_gain < _GAIN_IN_A_TILE and self._fit.dropped.size == fit.dropped.size
@@ -171,14 +173,11 @@ class Refitter:
         start = variances[ours] / seen.expected[ours] * waves * (ratio - 1) / 2
         return replace(fit, dropped=fit.dropped[~shown]).with_variances(ours[shown], start[shown])
 
-    def _with_offsets(self, fit: Fit, factors: Array) -> Fit:
-        """Offsets are too few to be fitted well. Taken for long waves, they would tilt the gravity.
 
-        They hold at least what the signal cannot explain of the means. And where the means are far
-        smaller than the signal's would be, these were removed, as is usual.
-        """
-        data, signal = self._data, replace(fit.model.signal, finest=self._finest)
-        means = np.mean((np.bincount(data.series, data.value) / np.bincount(data.series)) ** 2)
-        usual = variance_of_means(data, signal.scaled(signal.local(factors.mean(axis=0))))
-        least = max(means - usual, _VAGUE * usual * np.exp(-means / (_REMOVED * usual)))
-        return fit.with_variances(self._offsets, np.maximum(self._first_offsets, least))
+def _with_means_removed(data: Observations, fit: Fit) -> Fit:
+    """Gradients are often published less their means, which are then no sign of weak long waves."""
+    means = np.mean((np.bincount(data.series, data.value) / np.bincount(data.series)) ** 2)
+    if means > _REMOVED * (usual := variance_of_means(data, fit.model.signal)):
+        return fit
+    offsets = np.flatnonzero(fit.prior.noise.kind == Kind.OFFSET) + fit.signals
+    return fit.with_variances(offsets, np.array(_VAGUE * usual)).holding(offsets)

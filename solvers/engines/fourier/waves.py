@@ -18,7 +18,7 @@ from solvers.model.signal import Signal
 # In radians to a step: the shortest wave that splines give well.
 _SHORTEST = 0.8 * np.pi
 # The fine grid's margin in steps; and the coarse one's, in diagonals of the survey.
-_MARGIN, _WIDE_MARGIN = 48, 2.0
+_MARGIN, _WIDE_MARGIN = 48, 1.5
 # The grids share the waves that have about so many cycles to the fine one's margin.
 _CYCLES, _FADED = 1.3, 1.6
 _CURVE = 256

@@ -1,9 +1,12 @@
 import numpy as np
 import pytest
+from scipy.interpolate import CubicSpline
 
-from solvers import Dataset
+from solvers import Dataset, LineFilter
 from solvers.linalg.cholesky import mirrored
+from solvers.model.averaging import average_along_lines
 from solvers.model.functionals import Functionals
+from solvers.model.line_errors import line_error_design
 from solvers.model.noise import Kind, Noise
 from solvers.model.observations import observe
 
@@ -51,3 +54,27 @@ def test_the_matrix_its_product_and_its_components_agree(seed):
     noise.triangles(data).add_to(summed, noise.variance)
     np.testing.assert_allclose(summed, np.tril(dense), atol=1e-12)
     np.testing.assert_allclose(matrix.times(data.value), dense @ data.value, atol=1e-10)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_few_columns_on_each_line_hold_its_slow_errors(seed):
+    data, noise = flown(seed)
+    slow = noise.take(noise.are([Kind.BIAS, Kind.DRIFT, Kind.TIE]))
+    design, knots = line_error_design(data, slow, noise.take(noise.kind == Kind.WHITE))
+    dense = mirrored(slow.add_to(np.zeros((data.size, data.size)), data))
+    left = dense - (design @ design.T).toarray()
+    assert np.abs(left).max() < 0.01 * noise.white[0]
+    np.testing.assert_allclose(left[knots], 0, atol=1e-9)
+    assert np.count_nonzero(~data.on_ties[knots]) == 3 * 2
+
+
+@pytest.mark.parametrize("step", [0, 25, 90, 300, 1000])
+def test_means_are_spread_along_each_line_by_a_natural_spline(step):
+    data = flown(step)[0]
+    lines = average_along_lines(data, np.full(2, step), [LineFilter("none")] * 2, robust=False)[0]
+    means, expected = lines.means, lines.means.value[lines.groups]
+    for points, knots in zip(data.lines(), means.lines(), strict=True):
+        if knots.size > 1:
+            spline = CubicSpline(means.along[knots], means.value[knots], bc_type="natural")
+            expected[points] = spline(data.along[points])
+    np.testing.assert_allclose(lines.spread(means.value, data), expected, atol=1e-9)
