@@ -80,4 +80,6 @@ def evaluation(equations: Equations, data: Power, simulated: Power) -> Evaluatio
     # The noise's components overlap too much for Newton's steps, so they take MacKay's.
     information = np.diag(found / 2)
     information[bands, bands] = shares * freedom * recovered @ shares.T / 2
-    return Evaluation(0.0, expected, found, information)
+    # The simulations scatter as the data do, so the slopes tell less than a likelihood's would.
+    share = DRAWS / (DRAWS + 1)
+    return Evaluation(0.0, share * expected, share * found, share * information)

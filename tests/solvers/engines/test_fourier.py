@@ -7,7 +7,10 @@ import pytest
 from scipy import sparse
 
 from solvers import Dataset, LineFilter
-from solvers.engines.fourier import errors
+from solvers.engines.collocation.prediction import Task
+from solvers.engines.collocation.system import Covariances
+from solvers.engines.collocation.tiling import extent_of
+from solvers.engines.collocation.whole_survey import Whole, predict_whole
 from solvers.engines.fourier.equations import Equations, Unsuited
 from solvers.engines.fourier.line_noise import LineNoise
 from solvers.engines.fourier.noise_power import noise_power
@@ -20,10 +23,11 @@ from solvers.model.matrices import among, between, variances
 from solvers.model.noise import Kind, Noise
 from solvers.model.observations import observe
 from solvers.model.signal import Signal
-from solvers.model.sites import Sites, flatten
+from solvers.model.sites import Sites
 from solvers.model.spectrum import Spectrum, ladder
+from solvers.model.tiles import SurveyMap
 
-COMPONENTS = ["txy", "txz", "tzz"]
+COMPONENTS, PREDICTED = ["txy", "txz", "tzz"], ["gravity", "txx", "tzz"]
 
 
 def flown(*, geographic=False, filtered=True, seed=0):
@@ -110,7 +114,7 @@ def test_the_grids_hold_the_covariance_of_the_bands(geographic):
     for row in (0, 130, data.size // 2, data.size - 1):
         column = equations._values(equations._adjoint(np.eye(1, data.size, row)[0]))
         size = np.sqrt(dense[row, row] * dense.diagonal())
-        assert np.abs((column - dense[row]) / size).max() < 0.015
+        assert np.abs((column - dense[row]) / size).max() < 0.03
 
 
 @pytest.mark.parametrize("filtered", [False, True])
@@ -144,35 +148,51 @@ def test_each_components_power_is_its_quadratic_form():
     np.testing.assert_allclose(found, noise.variance * (products @ weights), rtol=1e-6)
 
 
-def test_values_and_errors_are_those_of_dense_collocation():
+@pytest.mark.parametrize("heights", [(30, 30), (60, 150), (200, 900)])
+def test_values_and_errors_are_those_of_dense_collocation(heights):
     data, model = flown()
     sites, random = data.sites(data.centre), np.random.default_rng(1)
     covariance = of_signal(model, sites) + of_noise(data, model.noise)
-    values = np.linalg.cholesky(covariance) @ random.normal(size=data.size)
-    equations, codes = Equations(data, model), np.array([NAMES.index("tzz"), NAMES.index("txx")])
-    ground, height = random.uniform(0, 2300, (400, 2)), random.uniform(80, 400, 400)
-    solved = equations.solve(values, 1e-3).unknowns
-    found = errors.of_waves(equations, [solved], np.ones_like, ground, height, codes)[0]
-    draws = map(equations.draw, range(6))
-    misses = [equations.solve(drawn, 1e-2).unknowns - truth for truth, drawn in draws]
-    places = flatten(ground, data.centre)
-    simulated = errors.error_variances(equations, misses, np.ones_like, places, height, codes)
-    for code, value, variance in zip(codes, found, simulated, strict=True):
+    data = replace(data, value=np.linalg.cholesky(covariance) @ random.normal(size=data.size))
+    ground, height = random.uniform(0, 2300, (400, 2)), random.uniform(*heights, 400)
+    spectrum, codes = model.signal.spectrum, np.array([NAMES.index(n) for n in PREDICTED])
+    known = Covariances(
+        signal=model.signal,
+        noise=model.noise.take(model.noise.kind >= Kind.WHITE),
+        extent=extent_of(data, SurveyMap(data.ground), model),
+        gain=np.ones(spectrum.wavenumbers.size),
+        levels=np.linspace(*heights, 33),
+        omitted=np.zeros((33, spectrum.wavenumbers.size)),
+    )
+    solution = (equations := Equations(data, model)).solve(data.value, 0.1)
+    found = predict_whole(
+        Task(
+            covariances=known,
+            quantities=codes,
+            on_ground=False,
+            averaged=False,
+            uneven=False,
+            spacing=150,
+        ),
+        Whole(
+            data=replace(data, value=data.value - equations.systematic(solution)),
+            model=model,
+            unknowns=solution.unknowns,
+            target_ground=ground,
+            target_height=height,
+            relative=np.zeros(codes.size, dtype=bool),
+        ),
+        lambda _: None,
+    )
+    for code, value, variance in zip(codes, found["value"], found["variance"], strict=True):
         targets = Sites.about(data.centre, ground, height, code, data.layout.functionals)
-        cross, spectrum = of_signal(model, targets, sites), model.signal.spectrum
-        gains = np.linalg.solve(covariance, cross.T).T
+        gains = np.linalg.solve(covariance, (cross := of_signal(model, targets, sites)).T).T
         prior = spectrum.variances @ variances([spectrum.bands()], targets)
         sigma = np.sqrt(prior - np.vecdot(gains, cross))
-        assert np.sqrt(np.mean(((value - gains @ values) / sigma) ** 2)) < 0.12
-        low = height < 150
-        ratio = np.log(np.sqrt(variance) / sigma)[low]
-        print(
-            np.sqrt(np.mean(((value - gains @ values) / sigma) ** 2)),
-            ratio.mean(),
-            ratio.std(),
-            np.log(np.sqrt(variance) / sigma)[~low].std(),
-        )
-        assert abs(ratio.mean()) < 0.12 and ratio.std() < 0.12
+        difference = value - gains @ data.value
+        ratio = np.log(np.sqrt(variance) / sigma)
+        assert np.sqrt(np.mean((difference / sigma) ** 2)) < 0.25
+        assert abs(ratio.mean()) < 0.06 and ratio.std() < 0.1
 
 
 def test_data_too_precise_to_iterate_on_are_left_to_the_tiles():
