@@ -4,11 +4,13 @@ import numpy as np
 from scipy import sparse
 
 from solvers.core.dataset import Array
-from solvers.model.noise import Kind, Noise
+from solvers.model.noise import WAVES, Kind, Noise
 from solvers.model.observations import Observations
 
 # A component is left out if it is under this share of what is negligible.
 _TRACE = 1e-3
+# The share of the sampled noise that hides an error of the lines.
+_HIDDEN = 0.01
 
 
 def line_error_design(
@@ -25,7 +27,7 @@ def line_error_design(
     series = data.series[[line[0] for line in lines]]
     usual = np.array([np.median(data.relative_variance[line]) for line in lines])
     bands = np.bincount(local.series, local.variance * (local.kind == Kind.BAND))
-    negligible = 0.01 * local.sampled[series] * usual + 0.001 * bands[series]
+    negligible = _HIDDEN * local.sampled[series] * usual + 0.001 * bands[series]
     slow = slow.take(slow.variance > _TRACE * negligible.min())
     left, shapes = slow.along_lines(data, points, points), np.zeros((0, points.size))
     numbers, found = np.arange(counts.size), []
@@ -50,3 +52,14 @@ def line_error_design(
         (entries, rows, np.append(0, counts.cumsum())), (data.size, knots.size)
     )
     return design[:, order := np.argsort(numbers, kind="stable")], knots[order]
+
+
+def usual_rank(data: Observations, noise: Noise) -> float:
+    """About how many columns a value would have: two for each cycle of its line's quickest wave."""
+    felt = noise.are((*WAVES, Kind.TIE)) & (noise.variance > _HIDDEN * noise.sampled[noise.series])
+    quickest, entries = felt * (noise.frequency + 2 * noise.width), 0.0
+    for points in data.lines():
+        on_tie, span = data.on_ties[points[0]], data.along[points[-1]] - data.along[points[0]]
+        ours = (noise.series == data.series[points[0]]) & (on_tie | (noise.kind != Kind.TIE))
+        entries += points.size * min(2 + 2 * span * quickest[ours].max(), points.size)
+    return entries / data.size

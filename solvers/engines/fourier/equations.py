@@ -14,6 +14,7 @@ from solvers.engines.fourier.whittle import EvenSurvey
 from solvers.estimation.fit import Model
 from solvers.estimation.patches import crowding
 from solvers.linalg.krylov import conjugate_gradients
+from solvers.model.line_errors import usual_rank
 from solvers.model.observations import Observations
 from solvers.model.signal import SCALES
 from solvers.model.sites import flatten
@@ -25,6 +26,8 @@ _SAME_GRID = 1.2
 # transforms of one node; and a step costs so many for each value, and for each column beside it.
 _BUDGET, _EACH_VALUE, _EACH_COLUMN = 400.0, 4.0, 0.1
 _FEWEST_STEPS, _MOST_STEPS = 20, 2000
+# Memory bounds the columns of the lines' errors and of the sources: for each value, and in all.
+_MOST_COLUMNS, _MOST_ENTRIES = 300, 1e8
 
 
 class Unsuited(Exception):
@@ -59,12 +62,15 @@ class Equations:
     def expect(self, data: Observations, model: Model) -> None:
         """The same places and components, with other variances. The grids may grow."""
         self.data, self.model, grids = data, model, self.grids
+        columns = usual_rank(data, model.noise) + 4 * model.signal.sources.size
+        if self._frugal and columns > min(_MOST_COLUMNS, _MOST_ENTRIES / data.size):
+            raise Unsuited
         self.noise.expect(data, model.noise)
         self.even = even = EvenSurvey.of(data, model.signal, self.noise.precision_of_means())
         if not grids or even.highest > _SAME_GRID * grids[0].highest:
             points = self._sites.points[:2]
             grids = wave_grids(points.min(axis=1), points.max(axis=1), even.highest)
-        self._most_steps = self._affordable(grids[0]) if self._frugal else _MOST_STEPS
+        self._most_steps = self._affordable(grids[0], columns) if self._frugal else _MOST_STEPS
         if grids is not self.grids:
             self.grids, self._ends = grids, np.cumsum([grid.size for grid in grids])
             self._reader = Reader(grids, self._sites, even.level, even.clarity)
@@ -76,7 +82,8 @@ class Equations:
         # Both grids divide by the clarity of their sum, as the solution does.
         self._gains = [1 - grid.spread(even.recovered(grid.curve)) for grid in grids]
         if (sources := model.signal.sources) is not self._sources:
-            self._sources, self._of_sources = sources, sources.design(self._sites, self.centre).T
+            self._sources = sources
+            self._of_sources = sources.design(self._sites, self.centre).T.astype(np.float32)
         offsets = model.noise.offset_design(data).T
         self._design = np.vstack([offsets, self._of_sources], dtype=np.float32)
         self._offsets = len(offsets)
@@ -108,17 +115,15 @@ class Equations:
         if self._frugal and not (gain < tolerance and np.isfinite(residual).all()):
             raise Unsuited
         fitted = self._values(unknowns)
-        return Solution(
-            unknowns, fitted - self._offset(unknowns), self.noise.solve(values - fitted)
-        )
+        weights = self.noise.solve(values - fitted)
+        return Solution(unknowns, fitted - self._offset(unknowns), weights)
 
     def draw(self, number: int) -> tuple[Array, Array]:
         """True unknowns, and their values with noise. The number seeds them."""
         size = self._ends[-1] + len(self._design)
         unknowns = np.random.default_rng(number).standard_normal(size, dtype=np.float32)
-        return unknowns, self._values(unknowns) + self.noise.draw(
-            np.random.default_rng([number, 1])
-        )
+        noise = self.noise.draw(np.random.default_rng([number, 1]))
+        return unknowns, self._values(unknowns) + noise
 
     def systematic(self, solution: Solution) -> Array:
         """The offsets and the errors of the lines, at each value."""
@@ -150,10 +155,9 @@ class Equations:
     def source_weights(self, unknowns: Array) -> Array:
         return unknowns[self._ends[-1] + self._offsets :]
 
-    def _affordable(self, fine: WaveGrid) -> int:
+    def _affordable(self, fine: WaveGrid, columns: float) -> int:
         """The steps that one solution may take."""
         data, half = self.data, np.ptp(self._sites.points[2]) / 2
-        columns = self.noise.rank + 4 * self.model.signal.sources.size
         transforms = fine.size * (terms_in_height(fine, half, self.even.clarity) + SCALES + 1)
         cost = transforms / data.size + _EACH_VALUE + _EACH_COLUMN * columns
         if not (steps := _BUDGET * crowding(data) ** 2 / cost) >= _FEWEST_STEPS:

@@ -8,7 +8,7 @@ from scipy import fft, ndimage
 from solvers.core.dataset import Array
 from solvers.core.geometry import quick_tree
 from solvers.engines.fourier.equations import Equations
-from solvers.engines.fourier.reading import Reader
+from solvers.engines.fourier.reading import Reader, growth
 from solvers.model.sites import Sites, unflatten
 
 # Targets are read in layers that span so many radians of the shortest wave, and so many at once.
@@ -49,9 +49,8 @@ def of_sources(
     sources, weights = equations.model.signal.sources, list(map(equations.source_weights, unknowns))
     found = np.zeros((len(unknowns), quantities.size, height.size))
     if sources.size:
-        for rows, sites in _batches(
-            equations, ground, height, quantities, _AT_ONCE // sources.size
-        ):
+        size = _AT_ONCE // sources.size
+        for rows, sites in _batches(equations, ground, height, quantities, size):
             values = weights @ sources.design(sites, equations.centre).T
             found[..., rows] = values.reshape(len(unknowns), quantities.size, -1)
     return found
@@ -86,9 +85,8 @@ def error_variances(
     nodes = np.indices(grid.shape)[:, ::_STRIDE, ::_STRIDE]
     probes = grid.origin[:, None] + grid.step * nodes.reshape(2, -1)
     heights = height[grid.nearest_of(places)[tuple(nodes)].ravel()]
-    drawn = of_waves(
-        equations, errors, gain, unflatten(probes, equations.centre), heights, quantities
-    )
+    ground = unflatten(probes, equations.centre)
+    drawn = of_waves(equations, errors, gain, ground, heights, quantities)
     k = equations.wavenumbers[::-5][::-1]
     powers = np.array([data.layout.functionals[code].power(k) for code in quantities])
     plain, shares = even.plain_clarity(k), even.signal.shares_at(k).T
@@ -98,15 +96,14 @@ def error_variances(
         """By place and wavenumber."""
         factors = data.local_variance[equations.nearest.flat[grid.node_at(places)]]
         local = np.exp(np.log(factors) @ shares)
-        fading = np.exp(np.minimum(2 * np.outer(even.level - height, k), 100))
+        fading = growth(np.outer(even.level - height, k)) ** 2
         return variances * fading * local / (1 + local * plain)
 
     at_probes = roughly(probes, heights)
     ratios = np.mean(drawn**2, axis=0) / (powers @ at_probes.T + 1e-300)
     found, steps = powers @ roughly(places, height).T, grid.steps_to(places) / _STRIDE
-    tree = quick_tree(
-        equations.places[:, np.unique(grid.node_at(equations.places), return_index=True)[1]].T
-    )
+    one_at_each_node = np.unique(grid.node_at(equations.places), return_index=True)[1]
+    tree = quick_tree(equations.places[:, one_at_each_node].T)
     aside, own = (np.log1p(tree.query(each.T)[0] / grid.step) for each in (probes, places))
     classes = np.unique((aside / _CLASS).astype(int), return_inverse=True)[1]
     counts = np.bincount(classes)

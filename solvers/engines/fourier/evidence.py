@@ -49,9 +49,8 @@ class Power:
         for grid, each in zip(grids, waves, strict=True):
             bands += grid.gathered(np.abs(each) ** 2) @ spectrum.shares(grid.curve)
         fine, nearest = grids[0], equations.nearest.ravel()
-        found = fine.to_nodes(
-            filtered(fine.spread(ring_shares(equations, fine.curve) ** 0.5), waves[0])
-        )
+        filters = fine.spread(np.sqrt(ring_shares(equations, fine.curve)))
+        found = fine.to_nodes(filtered(filters, waves[0]))
         rings = np.array([np.bincount(nearest, each.ravel() ** 2, size) for each in found])
         of_noise, sampled = noise_power(equations, solution.weights)
         sectors = np.rint(np.arctan2(*fine.axes) / np.pi * _SECTORS).astype(int) % _SECTORS

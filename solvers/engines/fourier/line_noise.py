@@ -51,11 +51,6 @@ class LineNoise:
         """Over so many values the quick noise is correlated."""
         return self._bands.shape[2] - 1
 
-    @property
-    def rank(self) -> float:
-        """How many columns a value has, on average."""
-        return self._slow.nnz / self._data.size
-
     def solve(self, values: Array) -> Array:
         return _solve(self._factor, self._columns, *self._spans, values.astype(float))
 

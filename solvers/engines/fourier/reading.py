@@ -17,6 +17,7 @@ from solvers.model.sites import Sites
 _TOLERANCE = 0.05
 # In metres. Even at one height, the slopes need a range.
 _THINNEST = 1e-3
+_MOST_GROWTH = 30.0
 _PARTS = [Functional.of(terms) for terms in DERIVATIVES]
 _AZIMUTHS = np.linspace(0, 2 * np.pi, 8, endpoint=False)
 
@@ -41,25 +42,14 @@ class Reader:
         terms, self._shape = terms_in_height(fine, half, clarity), fine.shape
         places = np.vstack([fine.steps_to(points), (points[2] - middle) / half])
         self._splines = Splines(places, (terms, *fine.shape), fine.step, half)
-        self._filters = []
-        for grid in grids:
-            k, degrees = grid.curve, np.arange(terms)[:, None]
-            series = iv(degrees, -k * half) * np.where(degrees, 2, 1) * np.exp(k * (level - middle))
-            east, north = (
-                np.sinc(a * fine.step / grid.step / 2 / np.pi) ** -TAPS for a in grid.axes
-            )
-            self._filters.append(grid.spread(series / k) * (east * north).astype(np.float32))
+        self._filters = [_filters(grid, fine, terms, half, level - middle) for grid in grids]
         # The coarse grid's waves are summed at the fine one's nodes, an axis at a time.
+        starts, stride = (fine.origin - coarse.origin) / coarse.step, fine.step / coarse.step
         self._east, north = (
-            np.exp(1j * np.outer(start + np.arange(size) * fine.step / coarse.step, axis)).astype(
-                "F"
-            )
-            for start, size, axis in zip(
-                (fine.origin - coarse.origin) / coarse.step, fine.shape, coarse.axes, strict=True
-            )
+            np.exp(1j * np.outer(start + stride * np.arange(size), axis)).astype(np.complex64)
+            for start, size, axis in zip(starts, fine.shape, coarse.axes, strict=True)
         )
-        self._counts = coarse.counts
-        self._north = north.conj().view(np.float32)
+        self._north, self._counts = north.conj().view(np.float32), coarse.counts
 
     def forward(self, spectra: Sequence[Array]) -> Array:
         short, long = map(filtered, self._filters, spectra)
@@ -68,9 +58,8 @@ class Reader:
         return self._terms @ self._splines.forward(grids).reshape(-1)
 
     def adjoint(self, values: Array) -> list[Array]:
-        grids = self._splines.adjoint(
-            (values.astype(np.float32) @ self._terms).reshape(-1, len(_PARTS))
-        )
+        rows = (values.astype(np.float32) @ self._terms).reshape(-1, len(_PARTS))
+        grids = self._splines.adjoint(rows)
         spectra = fft.rfft2(grids), self._east.T.conj() @ (grids @ self._north).view(np.complex64)
         return list(map(summed, self._filters, spectra))
 
@@ -80,6 +69,19 @@ def terms_in_height(grid: WaveGrid, half: float, clarity: Clarity) -> int:
     k, half = grid.curve, max(half, _THINNEST)
     size = 2 * np.sqrt(clarity(k)) / (k * half)
     return next(n for n in count(2) if not (n * iv(n, k * half) * size).max() > _TOLERANCE)
+
+
+def _filters(grid: WaveGrid, fine: WaveGrid, terms: int, half: float, depth: float) -> Array:
+    """From a grid's gravity to the coefficients of the potential's splines, about that depth."""
+    k, degrees = grid.curve, np.arange(terms)[:, None]
+    series = iv(degrees, -k * half) * np.where(degrees, 2, 1) * growth(k * depth)
+    east, north = (np.sinc(a * fine.step / grid.step / 2 / np.pi) ** -TAPS for a in grid.axes)
+    return grid.spread(series / k) * (east * north).astype(np.float32)
+
+
+def growth(radians: Array) -> Array:
+    """Of a wave, so far down. Where it is capped no wave is trusted, but it would overflow."""
+    return np.exp(np.minimum(radians, _MOST_GROWTH))
 
 
 def _terms(sites: Sites, place: Array, places: int) -> sparse.csr_array:

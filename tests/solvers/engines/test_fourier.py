@@ -19,8 +19,9 @@ from solvers.estimation.fit import Model
 from solvers.linalg.cholesky import mirrored
 from solvers.model.averaging import average_along_lines
 from solvers.model.functionals import NAMES, Functionals
+from solvers.model.line_errors import line_error_design, usual_rank
 from solvers.model.matrices import among, between, variances
-from solvers.model.noise import Kind, Noise
+from solvers.model.noise import ON_LINES, Kind, Noise
 from solvers.model.observations import observe
 from solvers.model.signal import Signal
 from solvers.model.sites import Sites
@@ -200,3 +201,14 @@ def test_data_too_precise_to_iterate_on_are_left_to_the_tiles():
     precise = replace(model, noise=replace(model.noise, variance=1e-6 * model.noise.variance))
     with pytest.raises(Unsuited):
         Equations(data, precise, frugal=True).solve(data.value, 1.0)
+
+
+def test_quick_waves_on_the_lines_are_counted_before_their_columns_are_made(monkeypatch):
+    data, model = flown(filtered=False)
+    slow = model.noise.take(model.noise.are(ON_LINES))
+    made = line_error_design(data, slow, model.noise)[0].nnz / data.size
+    assert usual_rank(data, model.noise) == pytest.approx(made, rel=0.3)
+    Equations(data, model, frugal=True)
+    monkeypatch.setattr("solvers.engines.fourier.equations._MOST_ENTRIES", data.size * made / 2)
+    with pytest.raises(Unsuited):
+        Equations(data, model, frugal=True)

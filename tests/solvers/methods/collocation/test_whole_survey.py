@@ -115,6 +115,16 @@ def test_threads_row_order_scale_and_rotation_hardly_matter(plain, monkeypatch):
         assert rms(misses(result, other, name)[1]) < most
 
 
+def test_targets_far_up_and_down_get_finite_values_and_honest_errors(plain):
+    data, truth, result = plain
+    few = truth.select(np.arange(0, truth.size, 90))
+    far = solve(data, at=few.replace(height=np.linspace(-9000, 9000, few.size)), model=result.model)
+    assert at_once(far)
+    assert all(np.isfinite(each).all() for each in far.values.channels.values())
+    sigma = far.values.channels["tzz_sigma"]
+    assert sigma[-1] < 0.1 * figure(result, "noise_tzz") < sigma[0]
+
+
 def test_biases_and_offsets_are_removed():
     result, truth = solved(flight := Flight(bias=6, offset=30, seed=1))
     assert_covered(result, truth)
