@@ -38,7 +38,7 @@ def main() -> None:
         (row for name in _FLIGHTS for row in _generated(name)),
     )
     print_table(
-        "Vinton Dome: the RMS misfit on withheld lines, in Eötvös",
+        "Vinton Dome: the misfit on withheld lines in Eötvös, less its mean, which is the offset",
         [*header, "txy", "txz", "tyz", "tzz"],
         (row for fold in (0, 2, 4) for row in _withheld(fold)),
     )
@@ -80,5 +80,5 @@ def _withheld(fold: int) -> Iterator[list[object]]:
                 for _, points in withheld.lines()
                 if np.isfinite(found[points]).all()
             ]
-            misfits.append(f"{np.sqrt(np.mean(np.concatenate(each) ** 2)):.2f}")
+            misfits.append(f"{np.concatenate(each).std():.2f}")
         yield [f"Every fifth line, from number {fold}", way, seconds, *misfits]
