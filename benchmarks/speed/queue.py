@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _ONE_THREAD = dict.fromkeys(("PLUMBLINE_THREADS", "OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"), "1")
 # Expected errors would add a run of the default to each piece of work.
 _UNASSESSED = {"PLUMBLINE_ASSESS_RUNS": "0"}
-_SWEEP_RUNS = 20
+_SWEEP_RUNS, _TRIALS = 20, 3
 _SIDE, _LARGE_SIDE = 300, int(os.environ.get("BENCHMARK_SIDE", "1000"))
 
 
@@ -57,17 +57,19 @@ def _compare_workers(site: Site, folder: Path, setup: "Setup") -> None:
             # The better of two, since the first also loads the data and the compiled code.
             sweeps.append(min(_sweep_seconds(setup) for _ in range(2)))
             _split_run(setup)
-            splits.append(_seconds(lambda: answers.append(_split_run(large))))
+            each = [_seconds(lambda: answers.append(_split_run(large))) for _ in range(_TRIALS)]
+            print(f"The large run on {count}:", *(f"{seconds:.1f} s" for seconds in each))
+            splits.append(statistics.median(each))
     works = (
         (f"A sweep of {_SWEEP_RUNS} gmres runs on {_SIDE**2:,} nodes", sweeps, "at least 1.7"),
-        (f"One collocation run on {_LARGE_SIDE**2:,} nodes, in parts", splits, "at least 1.75"),
+        (f"One collocation run on {_LARGE_SIDE**2:,} nodes; median", splits, "at least 1.75"),
     )
     print_table(
         "Single-threaded workers",
         ["Work", "One worker (s)", "Two workers (s)", "Speed-up", "Target"],
         [[work, one, two, one / two, target] for work, (one, two), target in works],
     )
-    print(f"\nThe two runs in parts differ by at most {np.nanmax(np.ptp(answers, 0)):.2g} mGal.")
+    print(f"\nThe runs in parts differ by at most {np.nanmax(np.ptp(answers, 0)):.2g} mGal.")
 
 
 def large_grid(side: int = _SIDE) -> solvers.Dataset:

@@ -20,6 +20,10 @@ GOLUB_1979 = (
     "choosing a good ridge parameter. Technometrics, 21(2), 215–223. "
     "doi:10.1080/00401706.1979.10489751"
 )
+GREENGARD = (
+    "Greengard, P., Rachh, M. and Barnett, A. Equispaced Fourier representations for efficient "
+    "Gaussian process regression from a billion data points. arXiv:2210.10210."
+)
 HEISKANEN_MORITZ_1967 = (
     "Heiskanen, W. A. and Moritz, H. (1967). Physical Geodesy. W. H. Freeman, San Francisco."
 )

@@ -1,6 +1,7 @@
 """Fitting the signal and the noise by penalised maximum likelihood."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from solvers.estimation.departures import Departures
 from solvers.estimation.first_guess import first_guess, gain_of
 from solvers.estimation.fit import Fit, Model
 from solvers.estimation.levelling import solved_widely
-from solvers.estimation.likelihood import Evaluation, Likelihood, parabola
+from solvers.estimation.likelihood import Evaluation, Likelihood, extrapolated, parabola
 from solvers.estimation.line_evidence import LineEvidence
 from solvers.estimation.oscillations import tuned, with_oscillations
 from solvers.estimation.patches import (
@@ -43,6 +44,8 @@ from solvers.model.tiles import SurveyMap
 _SUPPLE, _STIFF = 1.6, 0.26
 _ROUGHLY, _FAIRLY, _CLOSELY = 3.0, 0.5, 0.1
 _ROUNDS, _MOST_PEAKS = 5, 3
+# Within this share of the estimate's variances, as after rounding, the patches are not asked again.
+_NEARLY = 0.02
 # The log-likelihood that a layer, a peak, coloured noise and a cut-off must gain.
 _LEAST_LAYER_GAIN, _LEAST_PEAK_GAIN, _LEAST_COLOUR_GAIN, _LEAST_CUT_OFF_GAIN = 4.0, 7.0, 5.0, 2.5
 # And a lineation, or whatever else changes the field far from the data.
@@ -56,6 +59,7 @@ class _Estimate:
     """All from which an estimator can go on. The outliers' variances are those of the members."""
 
     fit: Fit
+    seen: Evaluation
     members: Lists
     outlier_variance: Array
     gains: Array
@@ -75,7 +79,7 @@ class Estimator:
         self._data, self._map, self._choices, self._progress = data, survey_map, choices, progress
         self.gains: list[float] = []
         self.fit = first_guess(data, survey_map, choices, _SUPPLE)
-        self._patches: list[Patch] = []
+        self._found: _Estimate | None = None
         self._members: list[Array] = []
         self._rough: list[Patch] = []
         self._finest_range, self.saw_strike, self.sketched = 1.0, False, False
@@ -86,14 +90,20 @@ class Estimator:
         return replace(model, signal=replace(model.signal, finest=self._finest_range))
 
     def estimate(self, journal: Journal, name: str) -> None:
-        found = journal.step(name, _Estimate, self._estimate)
-        if self._patches:
-            return
+        self._found = found = journal.step(name, _Estimate, self._estimate)
         self.fit, self.gains, self.saw_strike = found.fit, list(found.gains), found.saw_strike
-        self._sampled = len(found.members)
-        self._add_patches([found.members[number] for number in range(self._sampled)])
-        for number, patch in enumerate(self._patches):
+        self._members = [found.members[number] for number in range(len(found.members))]
+        self._sampled = len(self._members)
+
+    @cached_property
+    def _patches(self) -> list[Patch]:
+        """A later round makes those of the estimate again only if it needs them."""
+        if not (found := self._found):
+            return []
+        patches = self._made(self._members, found.fit)
+        for number, patch in enumerate(patches):
             patch.outlier_variance = found.outlier_variance[found.members.places(number)]
+        return patches
 
     def _estimate(self) -> _Estimate:
         """The signal gets its freedom before the noise does, which would else take the geology."""
@@ -121,6 +131,7 @@ class Estimator:
                 self._try_cut_off()
         return _Estimate(
             fit=self.fit,
+            seen=self._likelihood(self.fit.variances),
             members=Lists.of(self._members),
             outlier_variance=np.concatenate([patch.outlier_variance for patch in self._patches]),
             gains=np.array(self.gains),
@@ -161,6 +172,7 @@ class Estimator:
         """
         signal = self.model.signal
         del self._patches[self._sampled :], self._members[self._sampled :]
+        self._found = None
         self._add_patches(roughest_patches(screened, self._map))
         rough = roughness(screened) > ROUGH
         self._rough = [
@@ -332,19 +344,24 @@ class Estimator:
         self._sampled = len(self._patches)
 
     def _add_patches(self, members: list[Array]) -> None:
-        def patch_of(points: Array) -> Patch:
-            patch = Patch(self._data.take(points), self.fit.unit, self.fit.prior.noise)
-            patch.expect_lineation(self.fit.lineation)
-            return patch
-
         # In order, the points of a line follow each other, and so its noise takes less room.
         members = [np.sort(points) for points in members]
+        self._patches += self._made(members, self.fit)
         self._members += members
-        self._patches += map_threads(
+
+    def _made(self, members: list[Array], fit: Fit) -> list[Patch]:
+        def patch_of(points: Array) -> Patch:
+            patch = Patch(self._data.take(points), fit.unit, fit.prior.noise)
+            patch.expect_lineation(fit.lineation)
+            return patch
+
+        return map_threads(
             patch_of, members, lambda _: self._progress(Progress("Sampling the data"))
         )
 
     def _likelihood(self, variances: Array) -> Evaluation:
+        if (found := self._found) and np.allclose(variances, found.fit.variances, _NEARLY, 0):
+            return extrapolated(found.seen, found.fit.variances)(variances)
         return Evaluation.total(map_threads(lambda patch: patch.evaluate(variances), self._patches))
 
     def _parabola(self) -> Likelihood:

@@ -92,6 +92,11 @@ class Neighbourhoods:
 
 
 def runs_of(tiles: int) -> list[Array]:
-    """The tiles' numbers in each run. They depend on no count of workers, and so nor do results."""
+    """The tiles' numbers in each run. They depend on no count of workers, and so nor do results.
+
+    The last quarter of the runs shrink, so that no worker waits long for the others.
+    """
     count = np.clip(_RUNS, -(-tiles // _LONGEST), -(-tiles // _SHORTEST))
-    return np.array_split(np.arange(tiles), count)
+    shares = np.minimum(4 * np.arange(count, 0, -1) / count, 1).cumsum()
+    ends = np.unique(np.ceil(tiles * (shares / shares[-1]))).astype(int)
+    return np.split(np.arange(tiles), ends[:-1])
