@@ -375,8 +375,10 @@ class Estimator:
     def _adopt(self, fit: Fit) -> None:
         if fit.lineation is not self.fit.lineation:
             map_threads(lambda patch: patch.expect_lineation(fit.lineation), self._patches)
+            self._found = None
         if fit.prior.noise is not self.fit.prior.noise:
             map_threads(lambda patch: patch.expect(fit.prior.noise), self._patches)
+            self._found = None
         self.fit = fit
 
     def _set_outliers_aside(self) -> bool:
