@@ -101,10 +101,8 @@ class _Spectrum:
         # A segment's even and odd parts are independent. Each loses one term of a straight line.
         half = np.arange(length // 2) + 0.5
         bases = np.array([null_space([half**power]) for power in (0, 1)])
-        self._bases, self._lags = (
-            bases,
-            (toeplitz(np.arange(half.size)), np.add.outer(half, half).astype(int)),
-        )
+        self._bases, apart = bases, np.add.outer(half, half).astype(int)
+        self._lags = toeplitz(np.arange(half.size)), apart
         later, earlier = rows[:, length // 2 :], rows[:, : length // 2][:, ::-1]
         parts = np.array([later + earlier, later - earlier]) @ bases
         self._root = np.linalg.qr(parts).R.mT / (np.linalg.norm(parts) or 1) * np.sqrt(length)

@@ -174,7 +174,7 @@ def summarize(
         target_signal=np.array([deviation(target, height, code) for code in codes]),
         unseen_growth=np.exp(min(growth[1] - growth[0], 100)),
         curved=fitted.dataset.geographic and _WIDEST_SPACING < fitted.spacing < np.inf,
-        whole=analysis.whole,
+        whole=levelled.whole is not None,
         leading=leading,
         data_density=signal.isotropic().density(flown) * power,
         target_density=target.isotropic().density(height) * power,

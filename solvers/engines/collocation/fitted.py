@@ -211,8 +211,10 @@ class Fitted:
             np.zeros((data.size, 0)),
             np.zeros(len(data.layout.series)),
         )
+        # The grids give no third derivatives. Tiles can predict from the same fit.
+        orders = [data.layout.functionals[NAMES.index(name)].order for name in self.quantities]
         whole = None
-        if analysis.whole:
+        if analysis.whole and max(orders) <= 2:
             journal.progress(Progress(LEVELLING.label))
             with one_blas_thread():
                 equations = Equations(data, analysis.model)

@@ -56,7 +56,7 @@ class Tiles:
         pull, information = spectra.likelihood()
         alone = np.linalg.inv(information + VAGUE)
         shared = np.linalg.solve(
-            (alone @ information).sum(axis=0) + VAGUE, np.matvec(alone, pull).sum(axis=0)
+            (alone @ information).sum(axis=0) + VAGUE, _times(alone, pull).sum(axis=0)
         )
         freedom, noise = series_means(data, expected.sampled), found.sampled * old[:, -1]
         factors = spread_factors(
@@ -76,14 +76,16 @@ class Tiles:
             bands=found.bands * (spectra.excess(new) / spectra.excess(logs) @ rings),
             noise=found.noise * (left / was)[model.noise.series] ** model.noise.are(SAMPLED),
         )
-        return LocalStep(
-            factors, np.vecdot(change, np.matvec(information, change)).mean() / 2, found
-        )
+        return LocalStep(factors, np.vecdot(change, _times(information, change)).mean() / 2, found)
 
 
 def series_means(data: Observations, values: Array) -> Array:
     """For each value, the mean of its series."""
     return (np.bincount(data.series, values) / np.bincount(data.series))[data.series]
+
+
+def _times(matrices: Array, vectors: Array) -> Array:
+    return np.vecdot(matrices, vectors[:, None])
 
 
 class _Spectra:
@@ -125,10 +127,10 @@ class _Spectra:
             # Between the expected and the observed information, so that no step overshoots.
             sizes = self._waves * np.sqrt(np.maximum(ratio, 1)) / 2
             information = slopes.mT * sizes[:, None] @ slopes
-            pull = np.matvec(information, logs) + np.vecmat(self._waves * (ratio - 1) / 2, slopes)
+            pull = _times(information, logs) + _times(slopes.mT, self._waves * (ratio - 1) / 2)
             step = np.linalg.solve(information + VAGUE, pull[..., None])[..., 0] - logs
             logs = logs + 0.7 * shortened(step)
-        return np.matvec(information + VAGUE, logs), information
+        return _times(information + VAGUE, logs), information
 
     def excess(self, logs: Array) -> Array:
         """Each ring's power over what is expected of it, under these logs of the factors."""
