@@ -10,10 +10,10 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.spatial import KDTree
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
-from solvers.linalg.cholesky import whiten
+from solvers.linalg.cholesky import factorize, whiten
 from solvers.model.observations import Observations
 from solvers.model.sites import Sites, flatten, unflatten
 from solvers.model.sources import Sources
@@ -35,10 +35,14 @@ _CLEARANCE = 0.3
 # this share of its depth.
 _ASIDE = 0.6
 _AROUND = 0.5 * np.exp(2j * np.pi * np.arange(6) / 6).view(float).reshape(-1, 2)
+_ORIGIN, _MOVES = np.zeros(2), np.indices((3, 3, 3)).reshape(3, -1).T - 1
 
 
 class Departures:
-    """The search among some observations. Without `lowest`, no sources are tried."""
+    """The search among some observations. Without `lowest`, no sources are tried.
+
+    Until they are returned, sources lie on the map of the sites.
+    """
 
     def __init__(
         self, data: Observations, sites: Sites, lowest: float | None, *, robust: bool
@@ -47,12 +51,11 @@ class Departures:
         self._ceiling = -np.inf if lowest is None else min(lowest, data.height.min())
         self._trials, self._design = Sources(), np.zeros((0, data.size))
         if lowest is not None:
-            self._places = flatten(data.ground, data.centre).T
-            self._tree = KDTree(self._places)
-            self._box = np.quantile(self._places, [0.01, 0.99], axis=0)
-            self._gap = _gap(self._tree)
+            self._places = flatten(data.ground, data.centre)
+            self._box = np.quantile(self._places, [0.01, 0.99], axis=1)
+            self._gap = _gap(self._places)
             self._trials = self._lattices()
-            self._design = self._trials.design(sites, data.centre, parts=1).T.copy()
+            self._design = self._trials.design(sites, _ORIGIN, parts=1).T.copy()
 
     @cached_property
     def _classes(self) -> list[slice]:
@@ -96,9 +99,9 @@ class Departures:
                 if not self._may_exist(source, self._widest_gap(source))[0]:
                     continue
                 source, score = self._placed(source, solve)
-                columns = source.design(self._sites, data.centre)
-            factor = np.linalg.cholesky(np.eye(columns.shape[1]) + columns.T @ solve(columns))
-            update = np.linalg.solve(factor, solve(columns).T)
+                columns = source.design(self._sites, _ORIGIN)
+            solved = solve(columns)
+            update = whiten(factorize(np.eye(columns.shape[1]) + columns.T @ solved), solved).T
             effect = np.hstack([update, update @ design.T])
             after = pull - (update @ data.value) @ effect, precision - (effect**2).sum(axis=0)
             if score < LIMIT * self._scores(*after, least)[1][worst]:
@@ -108,7 +111,7 @@ class Departures:
             if worst < size:
                 outlier_variance[worst] = columns[worst, 0] ** 2
             else:
-                sources.append(source)
+                sources.append(replace(source, ground=unflatten(source.ground.T, data.centre)))
         return outlier_variance, Sources.joined(sources)
 
     def _lattices(self) -> Sources:
@@ -120,9 +123,9 @@ class Departures:
             lattices.append(np.reshape(np.meshgrid(*axes, depth), (3, -1)))
             depth *= _DEEPER
         nodes = np.hstack(lattices)
-        aside, nearest = self._tree.query(nodes[:2].T)
+        aside, nearest = _nearest(self._places, ground := nodes[:2].T.copy())
         trials = Sources(
-            ground=unflatten(nodes[:2], self._data.centre),
+            ground=ground,
             height=self._data.height[nearest] - nodes[2],
             depth=nodes[2],
             deviation=np.ones(nearest.size),
@@ -131,11 +134,10 @@ class Departures:
 
     def _widest_gap(self, sources: Sources) -> Array:
         """The greatest distance to a value, from over each source or from around it."""
-        places = flatten(sources.ground, self._data.centre).T
-        around = places + _AROUND[:, None] * sources.depth[:, None]
+        around = sources.ground + _AROUND[:, None] * sources.depth[:, None]
         # The survey goes on beyond these points, so their edge is no gap.
-        probes = np.vstack([places[None], np.clip(around, *self._box)])
-        return self._tree.query(probes)[0].max(axis=0)
+        probes = np.vstack([sources.ground, *np.clip(around, *self._box)])
+        return _nearest(self._places, probes)[0].reshape(-1, sources.size).max(axis=0)
 
     def _may_exist(self, sources: Sources, aside: Array) -> Array:
         """Clear of the target, and too deep to hide between data that lie so far `aside`."""
@@ -154,31 +156,42 @@ class Departures:
 
     def _placed(self, source: Sources, solve: Callable[[Array], Array]) -> tuple[Sources, float]:
         """Moved in ever shorter steps to where it explains most, at its size; and its score."""
-        data, moves = self._data, np.indices((3, 3, 3)).reshape(3, -1) - 1
+        data, stays = self._data, ~_MOVES.any(axis=1)
         for stride in _STRIDES:
-            east, north, down = stride * source.depth * moves
-            places = flatten(source.ground, data.centre) + np.array([east, north])
+            moves = stride * source.depth * _MOVES
             trials = Sources(
-                ground=unflatten(places, data.centre),
-                height=source.height - down,
-                depth=source.depth + down,
-                deviation=np.ones(down.size),
+                ground=source.ground + moves[:, :2],
+                height=source.height - moves[:, 2],
+                depth=source.depth + moves[:, 2],
+                deviation=np.ones(len(moves)),
             )
-            trials = trials.take(
-                ~moves.any(axis=0) | self._may_exist(trials, self._widest_gap(trials))
-            )
-            solved = solve(design := trials.design(self._sites, data.centre, parts=1))
+            trials = trials.take(stays | self._may_exist(trials, self._widest_gap(trials)))
+            solved = solve(design := trials.design(self._sites, _ORIGIN, parts=1))
             pull, precision = data.value @ solved, np.einsum("ij,ij->j", design, solved)
             best = np.argmax(pull**2 / precision, keepdims=True)
             source = replace(trials, deviation=np.abs(pull / precision)).take(best)
         return source, float(np.sqrt(np.max(pull**2 / precision)))
 
 
-def _gap(tree: KDTree) -> float:
+def _gap(places: Array) -> float:
     """The distance between lines, or a little more than that between stations."""
-    places, random = tree.data, np.random.default_rng(0)
+    random = np.random.default_rng(0)
     probes = (
-        places[random.integers(len(places), size=(2, 200))].mean(axis=0)
-        + random.normal(size=(200, 2)) * places.std(axis=0) / 4
+        places.T[random.integers(places.shape[1], size=(2, 200))].mean(axis=0)
+        + random.normal(size=(200, 2)) * places.std(axis=1) / 4
     )
-    return 4 * float(np.median(tree.query(probes)[0]))
+    return 4 * float(np.median(_nearest(places, probes)[0]))
+
+
+@compiled(nogil=True, fastmath=True)
+def _nearest(places: Array, probes: Array) -> tuple[Array, Array]:
+    """Each probe's distance from the nearest place (column), and its index. A tree is slower."""
+    least, nearest = np.full(len(probes), 1e300), np.zeros(len(probes), dtype=np.int64)
+    east, north = probes[:, 0].copy(), probes[:, 1].copy()
+    for place in range(places.shape[1]):
+        there_east, there_north = places[0, place], places[1, place]
+        for j in range(least.size):
+            squared = (east[j] - there_east) ** 2 + (north[j] - there_north) ** 2
+            nearest[j] = place if squared < least[j] else nearest[j]
+            least[j] = min(squared, least[j])
+    return np.sqrt(least), nearest

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from scipy.special import expit
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.model.noise import SAMPLED, Kind, Noise
 
@@ -25,6 +25,8 @@ _NOISE_STEP, _OFFSET_STEP, _BAND_SPREAD = 0.7, 0.05, 10.0
 _USUAL_SLOPE, _SLOPE_SPREAD = -1.0, 1.5
 _LAYER_STEP, _LAYER_SPREAD = 0.7, 1.5
 _MOST_VARIANCE, _SURPLUS_SPREAD = 4.0, 0.02
+# Over so many of those spreads, so that Newton's method sees the bound coming.
+_SOFTENING = 10.0
 _DEPTH_SPREAD, _WHITE_SPREAD, _COMPONENT_SPREAD = 2.0, 6.0, 3.5
 
 
@@ -70,32 +72,24 @@ class Prior:
 
     def evaluate(self, unknowns: Array, cut_off: float) -> Penalty:
         """The negative log-density, its gradient, and a positive stand-in for its Hessian."""
-        linear, offsets, of_depth, tailed, bends = self._measures
-        buried = of_depth * np.exp(unknowns[-1])
-        surplus, slopes = self._surplus(unknowns)
-        values = np.append(linear @ unknowns + offsets + buried, surplus)
-        rows = np.vstack([linear, slopes])
-        rows[:-1, -1] += buried
-        costs, weights = values**2 / 2, np.ones(values.size)
-        k, sharp = self.wavenumbers[1:-1], np.arange(values.size) < tailed
-        sharp[:bends] = (k < self.peak * _NEAR) | (k > cut_off / _NEAR)
-        costs[sharp], weights[sharp] = _heavy_tailed(values[sharp])
-        flattening = _flattening(values[:bends] * self.bend)
-        weights[:bends] += flattening[1] * self.bend**2
+        k = self.wavenumbers[1:-1]
+        sharp = (k < self.peak * _NEAR) | (k > cut_off / _NEAR)
+        shares = self.gain / (_MOST_VARIANCE * self.variance)
+        cost, rows, values, weights = _judged(*self._measures, sharp, self.bend, shares, unknowns)
         weighted = rows.T * weights
-        return costs.sum() + flattening[0].sum(), weighted @ values, weighted @ rows
+        return cost, weighted @ values, weighted @ rows
 
     @cached_property
-    def _measures(self) -> tuple[Array, Array, Array, int, int]:
-        """All that is judged, in its usual sizes, as rows @ unknowns + offsets + of_depth × D.
+    def _measures(self) -> tuple[Array, int]:
+        """All that is judged, in its usual sizes, as a table @ (the unknowns, 1, D).
 
-        Then how many of them, from the first, may have a heavy-tailed law, and how many are bends.
+        Then how many rows, from the first, may have a heavy-tailed law. The bends lead.
         """
         unknowns = np.eye(self._noise_start + self.noise.kind.size + 1)
         bends, tilt = self._shape(unknowns)
         tailed = [bends, tilt, self._noise_steps(unknowns), self._layer_steps(unknowns)]
         table = np.vstack([*tailed, self._sizes(unknowns), self._offset_steps(unknowns)])
-        return table[:, :-2], table[:, -2], table[:, -1], sum(map(len, tailed)), len(bends)
+        return np.ascontiguousarray(table), sum(map(len, tailed))
 
     def _shape(self, unknowns: Array) -> tuple[Array, Array]:
         """Of the sources' own spectrum: each change of slope, and one slope less the usual."""
@@ -146,33 +140,56 @@ class Prior:
         band = self.noise.kind == Kind.BAND
         return band & np.roll(band, 1)
 
-    def _surplus(self, unknowns: Array) -> tuple[float, Array]:
-        """How far the signal's variance exceeds what the data's allows.
-
-        Gravity on the ground rises with the terrain. Without this bound, huge long waves that
-        cancel at the stations would pass that off as a vertical gradient.
-        """
-        bands, slopes = self.wavenumbers.size, np.zeros(unknowns.size)
-        shares = self.gain * np.exp(np.clip(unknowns[:bands], -150, 150))
-        surplus = np.log(shares.sum() / (_MOST_VARIANCE * self.variance)) / _SURPLUS_SPREAD
-        # Softened, so that Newton's method sees the bound coming.
-        slopes[:bands] = expit(surplus / 10) * shares / shares.sum() / _SURPLUS_SPREAD
-        return 10 * np.logaddexp(0, surplus / 10), slopes
-
 
 def _measured(rows: Array, usual: Array | float, spread: Array | float) -> Array:
-    """As `Prior._measures` has them side by side."""
+    """As rows of the table of `Prior._measures`."""
     none = np.zeros(len(rows))
     return np.column_stack([rows, none - usual, none]) / (none + spread)[:, None]
 
 
-def _heavy_tailed(values: Array) -> tuple[Array, Array]:
-    """Student's law with two degrees of freedom: the costs, and their slopes over the values."""
-    return 1.5 * np.log1p(values**2 / 2), 3 / (2 + values**2)
+@compiled(nogil=True)
+def _judged(
+    table: Array, tailed: int, sharp: Array, bend: float, shares: Array, unknowns: Array
+) -> tuple[float, Array, Array, Array]:
+    """The cost. Then each measure's slopes (rows), its value, and its cost's slope over that.
+
+    `sharp` marks the bends that have heavy tails. `shares` are as `_surplus` takes them.
+    """
+    count, depth = len(table), np.exp(unknowns[-1])
+    rows, values = np.zeros((count + 1, unknowns.size)), np.empty(count + 1)
+    weights = np.ones(count + 1)
+    values[-1] = _surplus(shares, unknowns, rows[-1])
+    cost = values[-1] ** 2 / 2
+    for i in range(count):
+        value = table[i, -2] + table[i, -1] * depth
+        for j in range(unknowns.size):
+            rows[i, j] = table[i, j]
+            value += table[i, j] * unknowns[j]
+        rows[i, -1] += table[i, -1] * depth
+        values[i], own = value, value**2 / 2
+        if i < tailed and (i >= sharp.size or sharp[i]):
+            # Student's law with two degrees of freedom.
+            own, weights[i] = 1.5 * np.log1p(own), 3 / (2 + value**2)
+        # A spectrum that flattens pays in proportion, since it may be fitting noise.
+        # The first guess is straight but for rounding, whose sign must not steer the fit.
+        if i < sharp.size and value * bend > 1e-9:
+            size = np.hypot(value * bend, 0.5)
+            own += _FLATTENING * (size - 0.5)
+            weights[i] += _FLATTENING / size * bend**2
+        cost += own
+    return cost, rows, values, weights
 
 
-def _flattening(bends: Array) -> tuple[Array, Array]:
-    """Likewise. A spectrum that flattens pays in proportion, since it may be fitting noise."""
-    size = np.hypot(np.maximum(bends, 0), 0.5)
-    # The first guess is straight but for rounding, whose sign must not steer the fit.
-    return _FLATTENING * (size - 0.5), _FLATTENING / size * (bends > 1e-9)
+@compiled(nogil=True)
+def _surplus(shares: Array, unknowns: Array, slopes: Array) -> float:
+    """How far the signal's variance exceeds what the data's allows. It sets the `slopes`.
+
+    `shares` of that are taken by a unit of each band. Gravity on the ground rises with the terrain.
+    Without this bound, huge long waves that cancel at the stations would pass that off as a
+    vertical gradient.
+    """
+    taken = shares * np.exp(np.clip(unknowns[: shares.size], -150, 150))
+    surplus = np.log(taken.sum()) / _SURPLUS_SPREAD / _SOFTENING
+    softened = np.logaddexp(0.0, surplus)
+    slopes[: shares.size] = np.exp(surplus - softened) * taken / taken.sum() / _SURPLUS_SPREAD
+    return _SOFTENING * softened

@@ -10,6 +10,7 @@ from solvers.core.dataset import Array
 from solvers.core.threads import map_threads
 from solvers.estimation.fit import Fit
 from solvers.estimation.patches import Patch
+from solvers.linalg.cholesky import factorize, whiten
 from solvers.model.lineation import LAYER_ORDER, Lineation
 from solvers.model.noise import ON_LINES
 
@@ -120,8 +121,8 @@ def _scores(patch: Patch, variances: Array, azimuths: Array) -> Array:
     waves = patch.sites.waves(
         np.repeat(k, azimuths.size), np.tile(azimuths, k.size), patch.data.height.min()
     )
-    solved = (inverse := patch.inverse(variances)) @ waves.real + 1j * (inverse @ waves.imag)
-    expected = np.einsum("ij,ij->j", waves.conj(), solved).real
-    return (np.abs(patch.data.value @ solved) ** 2 / np.maximum(expected, 1e-300)).reshape(
-        k.size, -1
-    )
+    root = factorize(patch.covariance(variances))
+    parts = whiten(root, waves.view(float).T)
+    found, expected = (parts @ whiten(root, patch.data.value)) ** 2, np.vecdot(parts, parts)
+    found, expected = (each.reshape(k.size, -1, 2).sum(axis=2) for each in (found, expected))
+    return found / np.maximum(expected, 1e-300)

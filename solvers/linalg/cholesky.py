@@ -54,6 +54,16 @@ def factorize(matrix: Array, *, single: bool = False) -> Array:
     raise np.linalg.LinAlgError("the covariance matrix is not positive definite")
 
 
+@compiled(nogil=True)
+def in_single(factor: Array) -> Array:
+    """What is whitened with it errs by the root of the matrix's condition, and not by all of it."""
+    rounded = np.empty(factor.shape, np.float32)
+    for i in range(len(factor)):
+        for j in range(i + 1):
+            rounded[i, j] = factor[i, j]
+    return rounded
+
+
 def invert(factor: Array) -> Array:
     """The whole of (L Lᵀ)⁻¹."""
     return _invert(factor, np.empty(factor.shape))
@@ -76,6 +86,18 @@ def whiten(
 def solve(factor: Array, rows: Array) -> Array:
     """Likewise (L Lᵀ)⁻¹."""
     return whiten(factor, whiten(factor, rows), transposed=True, overwrite=True)
+
+
+@compiled(nogil=True)
+def solve_small(matrix: Array, vector: Array) -> bool:
+    """For compiled loops. Overwrites the vector, and says whether the matrix was positive."""
+    factor = np.empty_like(matrix)
+    for jitter in _JITTERS:
+        if _factorize(matrix, 1 + jitter, factor):
+            _whiten_one(factor, vector, False)
+            _whiten_one(factor, vector, True)
+            return True
+    return False
 
 
 def add_products(matrix: Array, design: Array, other: Array | None = None) -> Array:

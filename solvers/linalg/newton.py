@@ -5,8 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
-from solvers.linalg.cholesky import factorize, solve
+from solvers.linalg.cholesky import solve_small
 
 
 class Descent(NamedTuple):
@@ -43,8 +44,7 @@ def damped_newton(
     trust = 1.0
     while True:
         moving = np.flatnonzero(~(held | ((state <= lowest) & (gradient >= 0))))
-        system, step = curvature[moving][:, moving], np.zeros(state.size)
-        step[moving] = _step_within(system, gradient[moving], damping, trust * reach[moving])
+        step = _step_within(curvature, gradient, moving, damping, trust * reach)
         outcome = assess(trial := np.maximum(state + step, lowest))
         if outcome[0] <= cost:
             yield Descent(trial, outcome[0], cost - outcome[0], float(-gradient @ step))
@@ -55,16 +55,25 @@ def damped_newton(
             damping, trust = 8 * damping + 20 * least_damping, trust / 3
 
 
-def _step_within(curvature: Array, gradient: Array, least: float, reach: Array) -> Array:
-    damping, step = np.full(gradient.size, least), np.zeros(gradient.size)
+@compiled(nogil=True)
+def _step_within(
+    curvature: Array, gradient: Array, moving: Array, least: float, reach: Array
+) -> Array:
+    damping, step = np.full(moving.size, least), np.zeros(gradient.size)
+    system = np.empty((moving.size, moving.size))
+    for i, row in enumerate(moving):
+        for j in range(i):
+            system[i, j] = curvature[row, moving[j]]
     for _ in range(60):
-        try:
-            step = -solve(factorize(curvature + np.diag(damping)), gradient)
-        except np.linalg.LinAlgError:  # rounding has spoilt the curvature, so damp it further
-            damping = np.maximum(3 * damping, 1e-3)
-            continue
-        if (excess := np.abs(step) / reach).max(initial=0) <= 1:
+        for i, row in enumerate(moving):
+            system[i, i] = curvature[row, row] + damping[i]
+        # If rounding has spoilt the curvature, all are damped further.
+        trial = -gradient[moving]
+        solved = within = solve_small(system, trial)
+        for i, row in enumerate(moving):
+            step[row] = trial[i] if solved else step[row]
+            if not solved or abs(trial[i]) > reach[row]:
+                damping[i], within = max(3 * damping[i], 1e-3), False
+        if within:
             break
-        over = excess > 1
-        damping[over] = np.maximum(3 * damping[over], 1e-3)
     return step

@@ -19,6 +19,8 @@ from solvers.model.sites import Sites
 _CACHED, _FEWEST_ROWS = 200_000, 24
 # From so many pairs of sites to a pair of places on, it pays to share the radial functions.
 _WORTH_SHARING = 2.5
+# Fewer sites do not repay the search for their places.
+_FEWEST_SHARING = 16
 
 _Terms = Callable[[Functional, Functional], Sequence[Term]]
 
@@ -216,7 +218,7 @@ def _add_through_supports(
 def _share_places(first: Sites, second: Sites) -> bool:
     if first.turn is not None or second.turn is not None:
         return False
-    if max(len(first.by_kind), len(second.by_kind)) < 2:
+    if second.size < _FEWEST_SHARING or max(len(first.by_kind), len(second.by_kind)) < 2:
         return False
     places = [sum(group.places.size for group in sites.groups) for sites in (first, second)]
     return first.size * second.size > _WORTH_SHARING * places[0] * places[1]

@@ -65,16 +65,15 @@ def _predict_part(task: Task, part: Part, done: Callable[[float], None]) -> Bund
     def predict(tile: int, single: bool) -> tuple[Array, Array]:
         points, targets = part.run.points[tile], part.targets.places(tile)
         stations = part.stations.places(tile)
-        system = System(
-            part.run.data.take(points),
-            part.error_samples[points],
-            known,
-            part.factors[tile],
-            single=single,
-        )
+        data, factors = part.run.data.take(points), part.factors[tile]
+        system = System(data, part.error_samples[points], known, factors, single=single)
         ground, height = part.target_ground[targets], part.target_height[targets]
         with_variance = variance_weights(part.target_weight[targets]) > 0
-        found = _at_targets(task, system, terrain, ground, height, with_variance)
+        widening = np.ones(height.size)
+        if task.uneven and with_variance.any():
+            there = ground[with_variance]
+            widening[with_variance] = local_power(data, known, factors, there, single=single)
+        found = _at_targets(task, system, terrain, ground, height, with_variance, widening)
         if task.averaged:
             return found, _at_stations(system, part.station_data.take(stations))
         return found, system.at_data()[: stations.size]
@@ -109,13 +108,12 @@ def _at_targets(
     ground: Array,
     height: Array,
     with_variance: Array,
+    widening: Array,
 ) -> Array:
     found, data = np.zeros((2, task.quantities.size, height.size)), system.data
     follows = bool(task.covariances.noise.relief and on_ground(data).any() and height.size)
     relief = Relief(data, terrain) if follows and terrain else None
-    count, widening = task.quantities.size, np.ones(height.size)
-    if task.uneven and with_variance.any():
-        widening[with_variance] = local_power(system, ground[with_variance])
+    count = task.quantities.size
     for start in range(0, height.size, batch := max(system.batch // count, 1)):
         rows = np.arange(start, min(start + batch, height.size))
         each, kind = np.tile(rows, count), np.repeat(task.quantities, rows.size)

@@ -194,20 +194,6 @@ class System:
         weights = whiten(self._factor, self._samples.T, transposed=True)
         return self._cross(self._sites)[0] @ weights.T
 
-    def short_wave_power(self, rows: Array) -> Array:
-        """The squared estimates of the short and middle waves there, over their expectations."""
-        kernels = self._covariances.of_data.kernels(
-            self._factors, single=self._single, by_range=True
-        )
-        ratios = []
-        for cross in between(kernels, self.data.take(rows).sites(self.centre), self._sites)[:2]:
-            # A range may be so faint that its squares would underflow.
-            cross /= np.abs(cross).max() or 1.0
-            found, whitened = cross @ self._weights, whiten(self._factor, cross, overwrite=True)
-            expected = np.vecdot(whitened, whitened)
-            ratios.append(np.divide(found**2, expected, out=np.ones(rows.size), where=expected > 0))
-        return np.mean(ratios, axis=0)
-
     def _cross(self, sites: Sites) -> tuple[Array, Array]:
         design = self._near.design(sites, self.centre)
         cross = between(self._across, sites, self._sites)[0]
