@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from itertools import islice
 from typing import Self
 
 import numpy as np
-from scipy.special import exprel
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.estimation.likelihood import Evaluation, Likelihood, extrapolated
 from solvers.estimation.prior import Prior
@@ -81,7 +81,7 @@ class Fit:
     @property
     def variances(self) -> Array:
         """Of the bands, the layers, and the noise's components."""
-        return self._free_variances + self.added
+        return _variances(self.unknowns, self._kept) + self.added
 
     @property
     def model(self) -> Model:
@@ -169,15 +169,15 @@ class Fit:
         likelihood, which is asked again only where they end.
         """
         fit, reach = self, _LONGEST_STEP
-        misfit = fit.posterior(seen := likelihood(fit.variances))
+        misfit = fit._posterior(seen := likelihood(fit.variances))
         for _ in range(_MOST_STEPS):
             trial = fit.descended(extrapolated(seen, fit.variances), tolerance / 3, reach)
             promised(gain := misfit - trial.misfit)
             if gain < tolerance:
                 break
-            reached = trial.posterior(there := likelihood(trial.variances))
+            reached = trial._posterior(there := likelihood(trial.variances))
             if reached > misfit - gain / 4:
-                reach = min(reach, fit._distance(trial)) / 3
+                reach = min(reach, fit._distance(trial.unknowns)) / 3
             else:
                 reach = min(2 * reach, _LONGEST_STEP)
             if reached < misfit:
@@ -187,7 +187,7 @@ class Fit:
     def descended(self, likelihood: Likelihood, tolerance: float, bound: float = np.inf) -> Self:
         """After Newton's steps, until one gains less than `tolerance` or passes the `bound`."""
         search = damped_newton(
-            lambda unknowns: replace(self, unknowns=unknowns)._evaluate(likelihood),
+            partial(self._evaluate, likelihood),
             self.unknowns,
             reach=min(bound, _LONGEST_STEP) * self._strides,
             held=np.isin(np.arange(self.unknowns.size), self.held),
@@ -195,42 +195,51 @@ class Fit:
             least_damping=1e-6,
         )
         for reached in islice(search, _MOST_STEPS):
-            fit = replace(self, unknowns=reached.state, misfit=reached.cost)
-            if reached.promise < 2 * tolerance or self._distance(fit) > bound:
+            if reached.promise < 2 * tolerance or self._distance(reached.state) > bound:
                 break
-        return fit
+        return replace(self, unknowns=reached.state, misfit=reached.cost)
 
     @cached_property
-    def _free_variances(self) -> Array:
+    def _kept(self) -> Array:
+        """The share of each variance that is left by the cut-off, and by what is dropped."""
         kept = np.ones(self.added.size)
         kept[: self.bands] = np.log(self.cut_off / self.unit.wavenumbers) / self.unit.widths + 0.5
         kept[self.dropped + self.signals] = 0
-        return np.clip(kept, _NOTHING, 1) * np.exp(np.clip(self.unknowns[:-1], -150, 150))
+        return np.clip(kept, _NOTHING, 1)
 
     @cached_property
     def _strides(self) -> Array:
         """How far each unknown may move, beside the others."""
-        prior, strides = self.prior, np.r_[np.ones(self.added.size), 1 / 8]
         # A band far below the least noise is free to move, as long as it stays there.
-        least = LEAST_NOISE * prior.variance / np.maximum(prior.gain, 1e-3 * prior.gain.max())
-        room = np.maximum(np.log(least) - self.unknowns[: self.bands], 0)
-        strides[: self.bands] += room / _LONGEST_STEP
-        return strides
+        room = np.maximum(self._unseen_below - self.unknowns[:-1], 0)
+        return np.append(1 + room / _LONGEST_STEP, 1 / 8)
 
-    def _distance(self, other: "Fit") -> float:
-        return float(np.max(np.abs(other.unknowns - self.unknowns) / self._strides))
+    @cached_property
+    def _unseen_below(self) -> Array:
+        """The log of each variance under which the likelihood does not depend on it."""
+        prior, logs = self.prior, np.full(self.added.size, -np.inf)
+        gain = np.maximum(prior.gain, 1e-3 * prior.gain.max())
+        logs[: self.bands] = np.log(LEAST_NOISE * prior.variance / gain)
+        return logs
 
-    def posterior(self, seen: Evaluation) -> float:
+    def _distance(self, unknowns: Array) -> float:
+        """As the likelihood sees it. The depth belongs to the prior alone."""
+        here, there = (np.maximum(each[:-1], self._unseen_below) for each in (self.unknowns, unknowns))
+        return float(np.abs(there - here).max())
+
+    def _posterior(self, seen: Evaluation) -> float:
         return seen.misfit + self.prior.evaluate(self.unknowns, self.cut_off)[0]
 
-    def _evaluate(self, likelihood: Likelihood) -> tuple[float, Array, Array]:
-        seen = likelihood(variances := self.variances)
-        expected, found = np.maximum(seen.expected, 1e-100), np.maximum(seen.found, 1e-100)
-        # Rescaled so that a lone variance, however far off, is set right in one step.
-        ratio = np.clip(np.log(expected / found), -10, 10)
-        free = self._free_variances / variances
-        scale = free * np.sqrt(exprel(ratio))
-        misfit, gradient, curvature = self.prior.evaluate(self.unknowns, self.cut_off)
-        gradient[:-1] += free * (expected - found) / 2
-        curvature[:-1, :-1] += np.outer(scale, scale) * seen.information
+    def _evaluate(self, likelihood: Likelihood, unknowns: Array) -> tuple[float, Array, Array]:
+        free = _variances(unknowns, self._kept)
+        seen = likelihood(variances := free + self.added)
+        slopes, information = seen.for_newton(free / variances)
+        misfit, gradient, curvature = self.prior.evaluate(unknowns, self.cut_off)
+        gradient[:-1] += slopes
+        curvature[:-1, :-1] += information
         return misfit + seen.misfit, gradient, curvature
+
+
+@compiled()
+def _variances(unknowns: Array, kept: Array) -> Array:
+    return kept * np.exp(np.clip(unknowns[:-1], -150, 150))

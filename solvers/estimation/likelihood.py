@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(6)
@@ -40,6 +41,24 @@ class Evaluation:
         information = matrix @ self.information @ matrix.T
         return type(self)(self.misfit, matrix @ self.expected, matrix @ self.found, information)
 
+    def for_newton(self, shares: Array) -> tuple[Array, Array]:
+        """The gradient and a curvature, by the logs of these shares of the variances.
+
+        The information is rescaled so that a lone variance, however far off, is set right at once.
+        """
+        return _for_newton(self.expected, self.found, self.information, shares)
+
+
+@compiled()
+def _for_newton(
+    expected: Array, found: Array, information: Array, shares: Array
+) -> tuple[Array, Array]:
+    expected, found = np.maximum(expected, 1e-100), np.maximum(found, 1e-100)
+    ratio = np.clip(np.log(expected / found), -10, 10)
+    ratio[ratio == 0] = 1e-100
+    scale = shares * np.sqrt(np.expm1(ratio) / ratio)
+    return shares * (expected - found) / 2, information * np.outer(scale, scale)
+
 
 Likelihood = Callable[[Array], Evaluation]
 
@@ -50,16 +69,25 @@ def parabola(seen: Evaluation, fitted: Array) -> Likelihood:
     information = seen.information / np.outer(fitted, fitted)
 
     def likelihood(variances: Array) -> Evaluation:
-        pull = information @ (change := variances - fitted)
-        usual, gradient = seen.expected * variances / fitted, 2 * variances * (slope + pull)
-        return Evaluation(
-            seen.misfit + change @ (slope + pull / 2),
-            usual + np.maximum(gradient, 0),
-            usual + np.maximum(-gradient, 0),
-            information * np.outer(variances, variances),
-        )
+        rise, *terms = _on_parabola(seen.expected, slope, information, fitted, variances)
+        return Evaluation(seen.misfit + rise, *terms)
 
     return likelihood
+
+
+@compiled()
+def _on_parabola(
+    expected: Array, slope: Array, information: Array, fitted: Array, variances: Array
+) -> tuple[float, Array, Array, Array]:
+    change = variances - fitted
+    pull = (information * change).sum(axis=1)
+    usual, gradient = expected * variances / fitted, 2 * variances * (slope + pull)
+    return (
+        np.sum(change * (slope + pull / 2)),
+        usual + np.maximum(gradient, 0),
+        usual + np.maximum(-gradient, 0),
+        information * np.outer(variances, variances),
+    )
 
 
 def extrapolated(seen: Evaluation, fitted: Array) -> Likelihood:

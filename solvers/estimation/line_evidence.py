@@ -65,7 +65,7 @@ class LineEvidence:
     def evaluate(self, variances: Array) -> Evaluation:
         size = variances.size
         ours = size - self.components.size + np.flatnonzero(self.components)
-        seen = evaluate(self._known.copy(), self._knots.value, [self._terms], variances[ours])
+        seen = evaluate(self._known.copy(), self._knots.value, (self._terms,), variances[ours])
         return seen.spread(np.eye(size)[:, ours])
 
 

@@ -9,7 +9,6 @@ from itertools import product
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
-from scipy.special import exprel
 
 from solvers.core.dataset import Array
 from solvers.estimation.likelihood import Evaluation
@@ -37,11 +36,8 @@ VAGUE = np.linalg.inv(_prior(*[_DEVIATIONS[-1]] * 3))
 
 def pull_and_information(seen: Evaluation, logs: Array) -> tuple[Array, Array]:
     """From the likelihood by those logs, as it was seen at them."""
-    expected, found = np.maximum([seen.expected, seen.found], 1e-100)
-    # Rescaled so that a lone factor, however far off, is set right in one step.
-    scale = np.sqrt(exprel(np.clip(np.log(expected / found), -10, 10)))
-    information = seen.information * np.outer(scale, scale)
-    return information @ logs + (found - expected) / 2, information
+    gradient, information = seen.for_newton(np.ones(logs.size))
+    return information @ logs - gradient, information
 
 
 def shortened(step: Array) -> Array:

@@ -9,10 +9,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array
-from solvers.estimation.components import add_components, evaluate
+from solvers.estimation.components import Parts, add_components, evaluate
 from solvers.estimation.likelihood import Evaluation
 from solvers.linalg.cholesky import add_products, factorize, invert, whiten
-from solvers.linalg.triangles import Triangles
 from solvers.model.bands import ORDER
 from solvers.model.lineation import Lineation
 from solvers.model.matrices import among, packed
@@ -103,8 +102,8 @@ class Patch:
         return self._last[1]
 
     @property
-    def _parts(self) -> list[Triangles]:
-        return [*self._bands, self._layers, self._noise]
+    def _parts(self) -> Parts:
+        return (*self._bands, self._layers, self._noise)
 
     @property
     def _places(self) -> Array:

@@ -14,7 +14,7 @@ from solvers.core.journal import Journal, Work
 from solvers.core.stages import Bundle
 from solvers.core.threads import map_threads
 from solvers.estimation.choices import Choices
-from solvers.estimation.components import add_components, evaluate_factorized
+from solvers.estimation.components import Parts, add_components, evaluate_factorized
 from solvers.estimation.departures import Departures
 from solvers.estimation.fit import LEAST_NOISE
 from solvers.estimation.local_factors import (
@@ -292,7 +292,7 @@ class _TileModel:
         shares = self._noise_shares(inverse, factors[-1])
         return _Finding(pull, information, outlier_variance, sources, logs, misfit, shares)
 
-    def _parts_at(self, logs: Array) -> tuple[list[Triangles], Array]:
+    def _parts_at(self, logs: Array) -> tuple[Parts, Array]:
         """And their factors. Those of the last spectrum serve, if it had nearly this shape."""
         if self._ranges is None or np.ptp(logs[:SCALES] - self._shape) > _SAME_SHAPE:
             self._shape = logs[:SCALES]
@@ -300,7 +300,7 @@ class _TileModel:
                 np.exp(self._shape), single=self._single, by_range=True
             )
             self._ranges = packed(kernels, self._sites)
-        return [self._ranges, self._of_noise], np.exp(logs - np.append(self._shape, 0))
+        return (self._ranges, self._of_noise), np.exp(logs - np.append(self._shape, 0))
 
     def _noise_shares(self, inverse: Array, factor: float) -> Array:
         if self._data.line.max() < 0:

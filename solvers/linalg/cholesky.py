@@ -79,7 +79,7 @@ def whiten(
     if solved.ndim == 1:
         _whiten_one(factor, solved, transposed)
     else:
-        _whiten(factor, solved, transposed)
+        whiten_rows(factor, solved, transposed)
     return solved
 
 
@@ -217,7 +217,8 @@ def _invert(factor: Array, inverse: Array) -> Array:
 
 
 @compiled(nogil=True)
-def _whiten(factor: Array, rows: Array, transposed: bool) -> None:
+def whiten_rows(factor: Array, rows: Array, transposed: bool) -> None:
+    """As `whiten`, for compiled loops: in place, and unchecked."""
     size, width, panel = len(factor), panel_width(factor), _panel(len(factor), factor)
     for first in range(0, len(rows), width):
         fill_panel(panel, width, rows, first, size)

@@ -22,22 +22,30 @@ from solvers.linalg.short_vectors import (
     total_of,
 )
 
+# In a sum, a matrix this much smaller than another would be lost in rounding, and is not read.
+_LOST = 1e-20
+
 
 class Triangles(NamedTuple):
-    """`starts` has the first column that is kept, for each row and each matrix."""
+    """Attributes:
+    starts: The first column that is kept, for each row and each matrix.
+    sizes: The greatest entry on the diagonal of each matrix.
+    """
 
     entries: Array
     starts: Array
+    sizes: Array
 
     @classmethod
     def of_rows(cls, size: int, count: int, stacks: Iterable[Array]) -> "Triangles":
         """From stacks of the matrices, each with their next few rows as far as the diagonal."""
         entries = aligned(np.empty(count * size * (size + 2 * LANES) // 2 + LANES))
         starts, row, used = np.empty((size, count), dtype=np.int64), 0, 0
+        sizes = np.zeros(count)
         for stack in stacks:
-            used = _append(entries, used, starts, row, stack)
+            used = _append(entries, used, starts, sizes, row, stack)
             row += stack.shape[1]
-        return cls(entries[:used], starts)
+        return cls(entries[:used], starts, sizes)
 
     @classmethod
     def of_pairs(cls, size: int, first: Array, second: Array, terms: Array) -> "Triangles":
@@ -48,18 +56,9 @@ class Triangles(NamedTuple):
     def count(self) -> int:  # type: ignore[override]
         return self.starts.shape[1]
 
-    def add_to(self, matrix: Array, weights: Array) -> None:
-        """Adds their weighted sum to a lower triangle."""
-        if self.count:
-            _accumulate(matrix, *self, weights)
-
-    def contracted(self, symmetric: Array, vector: Array) -> tuple[Array, Array]:
-        """The trace of each matrix times a symmetric one, and a row of it times the vector."""
-        return _contract(*self, symmetric, vector)
-
 
 @compiled(nogil=True)
-def _append(entries: Array, used: int, starts: Array, top: int, stack: Array) -> int:
+def _append(entries: Array, used: int, starts: Array, sizes: Array, top: int, stack: Array) -> int:
     for row in range(top, top + stack.shape[1]):
         for matrix in range(len(stack)):
             values, start = stack[matrix, row - top], 0
@@ -71,13 +70,14 @@ def _append(entries: Array, used: int, starts: Array, top: int, stack: Array) ->
                 kept[-LANES:] = 0
                 for j in range(values.size):
                     kept[j] = values[j]
+                sizes[matrix] = max(sizes[matrix], abs(kept[row - start]))
                 kept[row - start] /= 2
                 used += kept.size
     return used
 
 
-@compiled(nogil=True)
-def _from_pairs(size: int, first: Array, second: Array, terms: Array) -> tuple[Array, Array]:
+@compiled()
+def _from_pairs(size: int, first: Array, second: Array, terms: Array) -> tuple[Array, Array, Array]:
     starts = np.empty((size, len(terms)), dtype=np.int64)
     origins, used = np.empty_like(starts), 0
     for row in range(size):
@@ -90,20 +90,29 @@ def _from_pairs(size: int, first: Array, second: Array, terms: Array) -> tuple[A
         for matrix in range(len(terms)):
             origins[row, matrix] = used - starts[row, matrix]
             used += padded(row) - starts[row, matrix]
-    entries = aligned_zeros(used)
+    entries, sizes = aligned_zeros(used), np.zeros(len(terms))
     for matrix in range(len(terms)):
         for pair in range(first.size):
             i, j, term = first[pair], second[pair], terms[matrix, pair]
             if term != 0:
                 entries[origins[i, matrix] + j] = term / 2 if i == j else term
-    return entries, starts
+                sizes[matrix] = max(sizes[matrix], abs(term))
+    return entries, starts, sizes
 
 
 @compiled(nogil=True, fastmath=True)
-def _accumulate(matrix: Array, entries: Array, starts: Array, weights: Array) -> None:
-    sums, at = aligned_zeros(padded(len(starts))), 0
+def accumulate(matrix: Array, triangles: Triangles, weights: Array) -> None:
+    """Adds their weighted sum to a lower triangle."""
+    entries, starts, sizes = triangles
+    if not sizes.size:
+        return
+    sums, at, sizes = aligned_zeros(padded(len(starts))), 0, np.abs(weights) * sizes
+    least = _LOST * sizes.max()
     for row in range(len(starts)):
         for number in range(weights.size):
+            if sizes[number] <= least:
+                at += padded(row) - starts[row, number]
+                continue
             for j in range(starts[row, number], padded(row), LANES):
                 store(sums, j, times_plus(load(entries, at), weights[number], load(sums, j)))
                 at += LANES
@@ -114,9 +123,9 @@ def _accumulate(matrix: Array, entries: Array, starts: Array, weights: Array) ->
 
 
 @compiled(nogil=True, fastmath=True)
-def _contract(
-    entries: Array, starts: Array, symmetric: Array, vector: Array
-) -> tuple[Array, Array]:
+def contract(triangles: Triangles, symmetric: Array, vector: Array) -> tuple[Array, Array]:
+    """The trace of each matrix times a symmetric one, and a row of it times the vector."""
+    entries, starts, _ = triangles
     size, count = starts.shape
     room, at = padded(size), 0
     products, traces = aligned_zeros(count * room), aligned_zeros(count * LANES)

@@ -37,10 +37,10 @@ class LongWaves:
         self._radians = model.signal.wavenumbers * np.sqrt(equations.even.area / _CELLS)
         self._long, offsets = self._radians < _SHARED, model.noise.kind == Kind.OFFSET
         self._ours = np.flatnonzero(np.r_[self._long, offsets])
-        self._parts = [
+        self._parts = (
             packed([model.signal.spectrum.bands(self._long)], cells.sites(data.centre)),
             model.noise.take(offsets).triangles(cells),
-        ]
+        )
 
     def joined(self, seen: Evaluation, fitted: Array, factors: Array) -> Likelihood:
         """With the simulations' for the rest, as `seen` at those variances and these factors."""

@@ -48,7 +48,7 @@ class _Patch:
 
     def evaluate(self, variances: Array) -> Evaluation:
         nothing = np.zeros((self.values.size, self.values.size))
-        return evaluate(nothing, self.values, [self.layers, self.noises], variances)
+        return evaluate(nothing, self.values, (self.layers, self.noises), variances)
 
 
 def fit_scattered(survey: Survey, depth: float, progress: ProgressCallback) -> tuple[Signal, Noise]:
