@@ -89,16 +89,16 @@ def _split(attempt: Attempt, run: Run, plan: Plan, seconds: float) -> None:
         shared[:] = shared if position else [store(plan.shared)]
         attempt.claim.add_part(position, shared[0], store(part))
 
-    def close() -> None:
+    def close(arrays: Bundle) -> None:
         common = shared[0] if shared else store(plan.shared)
-        kept = store(plan.kept) if plan.kept else None
+        kept = store(arrays) if arrays else None
         attempt.claim.split(common, len(plan.parts), kept, storable(plan.label))
         Run.objects.filter(pk=run.pk).update(seconds=seconds + time.perf_counter() - started)
 
     for position, part in enumerate(plan.parts):
         attempt.stage(f"{plan.label or 'Solving'}: handing out the parts")
         attempt.commit(partial(add, position, part))
-    attempt.commit(close)
+    attempt.commit(partial(close, dict(plan.kept)))
 
 
 def _merge(attempt: Attempt, problem: Problem, run: Run, shared: Blob) -> None:

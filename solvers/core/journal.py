@@ -21,7 +21,7 @@ Part = TypeVar("Part")
 Record = TypeVar("Record")
 
 # Raised whenever a step or a part changes, so that another release's is never used.
-REVISION = 7
+REVISION = 8
 
 
 @dataclass(frozen=True)

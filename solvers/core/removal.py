@@ -7,7 +7,7 @@ from solvers.core.dataset import Dataset
 from solvers.core.parameters import Parameters
 from solvers.core.progress import ProgressCallback
 from solvers.core.result import Result
-from solvers.core.stages import Bundle, Plan
+from solvers.core.stages import Bundle, Deferred, Plan
 
 # Marks the arrays of a plan's `kept` that belong to the reduction.
 _MEMO = "reduction:"
@@ -36,7 +36,8 @@ class Reducer(Protocol):
 
 def with_memo(plan: Plan, removal: Removal | None) -> Plan:
     memo = getattr(removal, "memo", {})
-    return replace(plan, kept={**plan.kept, **{_MEMO + key: memo[key] for key in memo}})
+    marked = {_MEMO + key: memo[key] for key in memo}
+    return replace(plan, kept=Deferred(lambda: {**plan.kept, **marked}))
 
 
 def without_memo(bundle: Bundle) -> tuple[Bundle, Bundle]:

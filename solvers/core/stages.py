@@ -1,7 +1,9 @@
 """What passes between the stages of a run."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
 
 from solvers.core.dataset import Array
 
@@ -14,6 +16,29 @@ FOR_TARGET = "target"
 def reusable(model: Bundle) -> Bundle:
     """What a run to another target can use."""
     return {name: model[name] for name in model if not name.startswith(f"{FOR_TARGET}_")}
+
+
+class Deferred(Bundle):
+    """A bundle that is made when it is first read."""
+
+    def __init__(self, make: Callable[[], Bundle]) -> None:
+        self._make = make
+
+    @cached_property
+    def _arrays(self) -> Bundle:
+        return self._make()
+
+    def __getitem__(self, name: str) -> Array:
+        return self._arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
 
 
 @dataclass(frozen=True)
@@ -30,7 +55,7 @@ class Plan:
 
     `kept` is for the merge alone, so that no part has to load it. `label` names the round to
     the user, as in "Fitting the regions". `parts` may make each only when it is asked for; the
-    first are then solved while the others are made.
+    first are then solved while the others are made. `kept` is read after the last.
     """
 
     shared: Bundle

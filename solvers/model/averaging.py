@@ -46,6 +46,8 @@ class Averaging:
         return cls(data, np.arange(data.size), weights, extent)
 
     def __call__(self, values: Array) -> Array:
+        if self.means.size == values.size and not self.extent.any():
+            return values
         return self.sharpened(group_mean(values, self.groups, self.weights)[:, None])[:, 0]
 
     def sharpened(self, columns: Array) -> Array:
@@ -95,6 +97,8 @@ def average_along_lines(
 ) -> tuple[Averaging, Array]:
     """Means over stretches of each series' step, and a flag on each spike that they leave out."""
     stretch, spike = np.arange(data.size), np.zeros(data.size, dtype=bool)
+    if data.line.max() < 0:
+        return Averaging.of_each_alone(data), spike
     for points in data.lines():
         step = steps[data.series[points[0]]]
         numbers = stretches(data.along[points], step)

@@ -3,7 +3,8 @@
 A modest one is left in the data: it belongs to waves that fade with height, and a plane would not.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,54 +17,65 @@ from solvers.model.regional import Regional
 _USUAL_MEAN, _USUAL_TILT = 6.0, 4.0
 
 
-@dataclass(frozen=True, eq=False)
-class Trend:
-    """The first `terms` columns of `Regional`, fitted to one channel at the points `used`."""
+@dataclass(frozen=True)
+class TrendShape:
+    """How many of the columns of `Regional` a channel needs."""
 
-    channel: str
-    regional: Regional
-    used: Array
     terms: int
-    coefficients: Array
 
     @classmethod
     def of(cls, data: Dataset, channel: str, *, may_tilt: bool) -> Self:
-        values = data.channels.get(channel, np.full(data.size, np.nan))
-        used = np.flatnonzero(np.isfinite(values))
-        none = cls(
-            channel,
-            Regional(data),
-            used[usual(values[used])] if used.size else used,
-            0,
-            np.zeros(3),
-        )
-        if not used.size:
-            return none
-        plane, ours = replace(none, terms=3).fitted(data), values[none.used]
-        fitted = plane.at(data)[none.used]
-        if may_tilt and fitted.std() > _USUAL_TILT * np.std(ours - fitted) + 1e-9 * abs(
-            ours.mean()
-        ):
-            return plane
-        return replace(none, terms=int(abs(ours.mean()) > _USUAL_MEAN * ours.std())).fitted(data)
+        if not (used := _used(data, channel)).size:
+            return cls(0)
+        values = data.channels[channel][used]
+        if may_tilt:
+            design = Regional(data).design(data).take(used, axis=0)
+            plane = design @ _least_squares(design, values)
+            if plane.std() > _USUAL_TILT * np.std(values - plane) + 1e-9 * abs(values.mean()):
+                return cls(3)
+        return cls(int(abs(values.mean()) > _USUAL_MEAN * values.std()))
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """The first `terms` columns of `Regional`, for one channel, where a survey's is usual."""
+
+    channel: str
+    survey: Dataset
+    terms: int
+    coefficients: Array = field(default_factory=lambda: np.zeros(3))
+
+    @cached_property
+    def _regional(self) -> Regional:
+        return Regional(self.survey)
 
     def fitted(self, data: Dataset) -> Self:
-        """The same terms, for other values at the same points."""
+        """To the survey's values, or to others at the same points."""
         coefficients = np.zeros(3)
         if self.terms:
-            design = self.regional.design(data).take(self.used, axis=0)[:, : self.terms]
-            coefficients[: self.terms] = np.linalg.lstsq(
-                design, data.channels[self.channel][self.used]
-            )[0]
+            used = _used(self.survey, self.channel)
+            design = self._regional.design(data).take(used, axis=0)[:, : self.terms]
+            coefficients[: self.terms] = _least_squares(design, data.channels[self.channel][used])
         return replace(self, coefficients=coefficients)
 
     def at(self, positions: Dataset) -> Array:
         if not self.terms:
             return np.zeros(positions.size)
-        return self.regional.design(positions) @ self.coefficients
+        return self._regional.design(positions) @ self.coefficients
 
     def removed_from(self, data: Dataset) -> Dataset:
         if not self.terms:
             return data
         rest = data.channels[self.channel] - self.at(data)
         return data.with_channels({**data.channels, self.channel: rest})
+
+
+def _used(data: Dataset, channel: str) -> Array:
+    values = data.channels.get(channel, np.zeros(0))
+    used = np.flatnonzero(np.isfinite(values))
+    return used[usual(values[used])] if used.size else used
+
+
+def _least_squares(design: Array, values: Array) -> Array:
+    """The columns are of one size and nearly at right angles, unless one is nil along a line."""
+    return np.linalg.lstsq(design.T @ design, design.T @ values, rcond=1e-12)[0]

@@ -7,6 +7,7 @@ import io
 import struct
 import zlib
 from collections.abc import Sequence
+from functools import partial
 
 from django.db import connection
 
@@ -22,6 +23,7 @@ _HEADER, _TRAILER = b"PGCOPY\n\xff\r\n\0" + bytes(8), b"\xff\xff"
 _INSERTED, _SELECTED = struct.Struct("!hi16s5i"), struct.Struct("!hi")
 _ZLIB_HEADER, _LAST_BLOCK = b"\x78\x01", b"\x03\x00"
 _TRIAL_BYTES, _BUFFER_BYTES = 8192, 1 << 20
+_WORTH_SHRINKING = 0.9
 
 
 def compressed(piece: bytes, planes: int, level: int) -> bytes:
@@ -30,10 +32,21 @@ def compressed(piece: bytes, planes: int, level: int) -> bytes:
         return zlib.compress(piece, level)
     stream, size = [_ZLIB_HEADER], len(piece) // planes
     for plane in (memoryview(piece)[start : start + size] for start in range(0, len(piece), size)):
-        shrinks = len(zlib.compress(plane[:_TRIAL_BYTES], level)) < _TRIAL_BYTES
-        blocks = zlib.compressobj(level * shrinks, wbits=-zlib.MAX_WBITS)
+        blocks = _compressor(plane[:_TRIAL_BYTES], level)
         stream += [blocks.compress(plane), blocks.flush(zlib.Z_SYNC_FLUSH)]
     return b"".join([*stream, _LAST_BLOCK, zlib.adler32(piece).to_bytes(4)])
+
+
+def _compressor(trial: memoryview, level: int) -> "zlib._Compress":
+    """The search for repeats is slow, so it must gain more than a search for runs alone."""
+    plain, runs = (
+        partial(zlib.compressobj, level, wbits=-zlib.MAX_WBITS, strategy=strategy)
+        for strategy in (zlib.Z_DEFAULT_STRATEGY, zlib.Z_RLE)
+    )
+    by_repeats, by_runs = (len(each.compress(trial) + each.flush()) for each in (plain(), runs()))
+    if min(by_repeats, by_runs) > _WORTH_SHRINKING * len(trial):
+        return zlib.compressobj(0, wbits=-zlib.MAX_WBITS)
+    return plain() if by_repeats < _WORTH_SHRINKING * by_runs else runs()
 
 
 def insert(blob: Blob, chunks: Sequence[tuple[int, int, bytes]]) -> None:

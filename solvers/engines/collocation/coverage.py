@@ -12,7 +12,7 @@ from solvers.model.sites import flatten
 # Scattered stations have no sharp outline: values are given to this share of their diagonal beyond.
 # Beside a lone line or a corridor, they are given to this share of its length.
 _REACH, _BESIDE = 0.15, 0.01
-_ON_THE_OUTLINE = 1e-12
+_ON_THE_OUTLINE, _WELL_INSIDE = 1e-12, 1e-6
 
 
 def spacing_of(dataset: Dataset) -> float:
@@ -37,12 +37,24 @@ def covered(data: Observations, target: Dataset, spacing: float, *, regular: boo
 
 def _distance_inside(points: Array, places: Array) -> Array:
     try:
-        sides = ConvexHull(points).equations
+        sides = ConvexHull(_outermost(points)).equations
     except QhullError:  # a straight line
         return np.full(len(places), -np.inf)
     # A curved outline has hundreds of sides; one for each degree of direction will do.
     directions = np.rint(np.degrees(np.arctan2(sides[:, 1], sides[:, 0])))
     return _least_inset(sides[np.unique(directions, return_index=True)[1]], *places.T.copy())
+
+
+def _outermost(points: Array) -> Array:
+    """Without most of those inside the hull, which Qhull takes long to pass over."""
+    east, north = points.T
+    corners = points[[f(east + sign * north) for f in (np.argmin, np.argmax) for sign in (1, -1)]]
+    sides = np.roll(corners, -1, axis=0) - corners
+    if not (lengths := np.hypot(*sides.T)).all():
+        return points
+    outward = sides[:, ::-1] * [-1, 1] / lengths[:, None]
+    inset = _least_inset(np.c_[outward, -np.vecdot(outward, corners)], *points.T.copy())
+    return points[inset < _WELL_INSIDE * lengths.max()]
 
 
 @compiled(nogil=True)

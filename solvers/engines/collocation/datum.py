@@ -8,7 +8,7 @@ import numpy as np
 from solvers.core.dataset import Array, Dataset
 from solvers.model.level import Level, LevelEvidence, LevelSetting, share_a_drift
 from solvers.model.noise import Kind, Noise
-from solvers.model.observations import Observations
+from solvers.model.observations import Layout, Observations
 from solvers.model.sites import flatten
 
 _LEVELS = (None, *get_args(Level))
@@ -24,12 +24,16 @@ class Datum:
     code: int = 0
     doubt: float = 0.0
 
+    @staticmethod
+    def is_free(noise: Noise, layout: Layout) -> bool:
+        """Whether lines of the reference quantity have biases. If not, there is none to place."""
+        ours = layout.quantity[noise.series] == layout.functionals.reference
+        return bool((ours & (noise.kind == Kind.BIAS)).any())
+
     @classmethod
     def judged(
-        cls, data: Observations, errors: Array, points: Dataset, noise: Noise, setting: LevelSetting
+        cls, data: Observations, errors: Array, points: Dataset, setting: LevelSetting
     ) -> "Datum":
-        if not (np.isin(noise.series, data.series) & (noise.kind == Kind.BIAS)).any():
-            return cls()
         x, y = flatten(data.ground, data.centre)
         drift_is_shared = share_a_drift(points, errors)
         evidence = LevelEvidence.of(

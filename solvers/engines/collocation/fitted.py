@@ -15,7 +15,7 @@ from solvers.core.threads import one_blas_thread
 from solvers.engines.collocation.analysis import Analysis, step_name, worst_members
 from solvers.engines.collocation.coverage import covered, spacing_of
 from solvers.engines.collocation.datum import Datum
-from solvers.engines.collocation.remedies import best_checked
+from solvers.engines.collocation.remedies import Checked, best_checked
 from solvers.engines.collocation.request import Settings, functionals_for, predicted
 from solvers.engines.collocation.self_check import SelfCheck
 from solvers.engines.collocation.terrain import follows_terrain, lie_on_ground
@@ -28,7 +28,7 @@ from solvers.model.functionals import NAMES
 from solvers.model.noise import SAMPLED, Kind, Noise, line_sampling
 from solvers.model.observations import Observations, flat_heights, observe
 from solvers.model.support import variance_of_mean, with_cell_support
-from solvers.model.trend import Trend
+from solvers.model.trend import Trend, TrendShape
 
 # A whole survey is solved until a step is this small, in squared standard errors.
 _TOLERANCE = 0.1
@@ -94,7 +94,6 @@ class Fitted:
     dataset: With its diagonal untied.
     original, rows: The observations less the trend, and their rows in the dataset.
     wanted: The indices of the targets that the data cover.
-    choices: As the self-check has left them.
     """
 
     dataset: Dataset
@@ -109,9 +108,7 @@ class Fitted:
     wanted: Array
     on_ground: bool
     thinned: Thinned
-    analysis: Analysis
-    check: SelfCheck
-    choices: Choices
+    best: Checked
 
     @classmethod
     def of(cls, dataset: Dataset, target: Dataset, settings: Settings, journal: Journal) -> Self:
@@ -123,7 +120,8 @@ class Fitted:
         alone = {*quantities, *dataset.field_channels} == {
             reference := NAMES[functionals.reference]
         }
-        trend = Trend.of(dataset, reference, may_tilt=alone)
+        shape = journal.step("trend", TrendShape, partial(TrendShape.of, dataset, reference, may_tilt=alone))
+        trend = Trend(reference, dataset, shape.terms).fitted(dataset)
         original, rows = observe(trend.removed_from(dataset), dataset.field_channels, functionals)
         only_gravity = quantities == ("gravity",) and reference in dataset.channels
         placed = journal.step(
@@ -147,7 +145,7 @@ class Fitted:
             thinned = thin(original, rows, dataset, journal, name, robust=settings.robust)
             # Heights that were not measured stay in doubt by as much as they were seen to err.
             choices = replace(choices, position_error=thinned.unflown)
-            analysis, check, choices = best_checked(thinned.averaging.means, choices, journal)
+            best = best_checked(thinned.averaging.means, choices, journal)
         return cls(
             dataset=dataset,
             diagonal=diagonal,
@@ -161,10 +159,21 @@ class Fitted:
             wanted=placed.wanted,
             on_ground=placed.on_ground,
             thinned=thinned,
-            analysis=analysis,
-            check=check,
-            choices=choices,
+            best=best,
         )
+
+    @property
+    def analysis(self) -> Analysis:
+        return self.best.analysis
+
+    @property
+    def check(self) -> SelfCheck:
+        return self.best.check
+
+    @property
+    def choices(self) -> Choices:
+        """As the self-check has left them."""
+        return self.best.choices
 
     @property
     def outliers(self) -> Array:
@@ -200,9 +209,10 @@ class Fitted:
         """The survey's own values; or those of another dataset at its points, on a given datum."""
         analysis, lines = self.analysis, self.thinned.averaging
         dataset = self.diagonal.untied(other) if other else self.dataset
-        noise, trend, original = analysis.model.noise, self.trend.fitted(dataset), self.original
+        noise, trend, original = analysis.model.noise, self.trend, self.original
         values = original.value
         if other:
+            trend = trend.fitted(dataset)
             channels, functionals = dataset.field_channels, original.layout.functionals
             values = observe(trend.removed_from(dataset), channels, functionals)[0].value
         data = analysis.data.with_columns(value=analysis.cells(lines(values)))
@@ -226,23 +236,18 @@ class Fitted:
             errors, offsets = found.design @ found.coefficients, found.offsets
             samples = found.design.astype(np.float32) @ found.error_samples.astype(np.float32)
         systematic = lines.spread(analysis.cells.spread(errors, lines.means), original)
-        ours = original.quantity == original.layout.functionals.reference
-        plane, sound = ours * trend.at(dataset)[self.rows], ours & ~self.outliers
-        observed = replace(original, value=values + plane).take(sound)
-        if datum is None:
-            points = dataset.select(self.rows[sound])
-            setting = self.settings.level
-            if setting == "auto" and NAMES[observed.layout.functionals.reference] == "magnetic":
-                # No main field is so exact that what it leaves has a mean near zero.
-                setting = "lines" if observed.line.min() >= 0 else setting
-            datum = Datum.judged(observed, systematic[sound], points, noise, setting)
-        bias = datum.shared_bias(observed, systematic[sound])
-        if datum.level == "field":
-            # The mean goes from the trend first, and what is left of it from the data.
-            before, trend = plane, replace(trend, coefficients=trend.coefficients * [0, 1, 1])
-            plane = before - ours * trend.at(dataset)[self.rows]
-            bias -= plane[sound].mean()
-            systematic = systematic + plane
+        ours, bias = original.quantity == original.layout.functionals.reference, 0.0
+        if Datum.is_free(noise, original.layout):
+            plane, sound = ours * trend.at(dataset)[self.rows], ours & ~self.outliers
+            observed = replace(original, value=values + plane).take(sound)
+            datum = datum or self._datum(observed, systematic[sound], sound)
+            bias = datum.shared_bias(observed, systematic[sound])
+            if datum.level == "field":
+                # The mean goes from the trend first, and what is left of it from the data.
+                before, trend = plane, replace(trend, coefficients=trend.coefficients * [0, 1, 1])
+                plane = before - ours * trend.at(dataset)[self.rows]
+                bias -= plane[sound].mean()
+                systematic = systematic + plane
         errors = errors + bias * (data.quantity == data.layout.functionals.reference)
         return Levelled(
             data=data.with_columns(value=data.value - errors),
@@ -250,6 +255,13 @@ class Fitted:
             systematic=systematic + bias * ours,
             offsets=offsets,
             trend=trend,
-            datum=datum,
+            datum=datum or Datum(),
             whole=whole,
         )
+
+    def _datum(self, observed: Observations, errors: Array, sound: Array) -> Datum:
+        setting = self.settings.level
+        if setting == "auto" and NAMES[observed.layout.functionals.reference] == "magnetic":
+            # No main field is so exact that what it leaves has a mean near zero.
+            setting = "lines" if observed.line.min() >= 0 else setting
+        return Datum.judged(observed, errors, self.dataset.select(self.rows[sound]), setting)

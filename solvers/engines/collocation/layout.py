@@ -101,7 +101,7 @@ class Layout:
             self._far_samples = zone.system.of_error_samples().astype(np.float32), zone.cells
             if (stations := fitted.thinned.averaging.means).size > data.size:
                 self.far_fitted = zone.at_data(stations, progress)
-        self._data, ours = data, codes[:, None] == layout.functionals.reference
+        self._data, self._far, self.relative = data, far, relative
         spacing = float(np.median(analysis.data.spacings))
         self.task = Task(
             covariances=known,
@@ -111,15 +111,20 @@ class Layout:
             uneven=bool(known.signal.sources.size or (data.local_variance != 1).any()),
             spacing=spacing,
         )
-        self.assembly = Assembly(
+
+    @cached_property
+    def assembly(self) -> Assembly:
+        fitted, codes, functionals = self._fitted, self.task.quantities, self._data.layout.functionals
+        ours = codes[:, None] == functionals.reference
+        return Assembly(
             wanted=fitted.wanted,
-            far_value=far[0],
-            far_variance=far[1],
-            scale=np.array([layout.functionals.radial_scale(code, self.height) for code in codes]),
-            added=ours * levelled.trend.at(target.select(fitted.wanted)),
-            added_variance=ours * levelled.datum.doubt**2,
+            far_value=self._far[0],
+            far_variance=self._far[1],
+            scale=np.array([functionals.radial_scale(code, self.height) for code in codes]),
+            added=ours * self._levelled.trend.at(fitted.target.select(fitted.wanted)),
+            added_variance=ours * self._levelled.datum.doubt**2,
             widening=fitted.widening,
-            relative=relative,
+            relative=self.relative,
         )
 
     def solved(self, progress: ProgressCallback) -> list[Bundle]:
@@ -145,7 +150,7 @@ class Layout:
             unknowns=self._levelled.whole[1].unknowns,
             target_ground=self._ground,
             target_height=self.height,
-            relative=self.assembly.relative,
+            relative=self.relative,
         )
 
     def _part(self, number: int) -> Part:

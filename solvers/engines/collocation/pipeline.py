@@ -9,7 +9,7 @@ from solvers.core.dataset import Dataset
 from solvers.core.journal import Journal, RoundNeeded
 from solvers.core.progress import ProgressCallback, ignore_progress
 from solvers.core.result import Result
-from solvers.core.stages import FOR_TARGET, Bundle, Plan
+from solvers.core.stages import FOR_TARGET, Bundle, Deferred, Plan
 from solvers.engines.collocation.analysis import LEARNT
 from solvers.engines.collocation.findings import Findings, summarize
 from solvers.engines.collocation.fitted import Fitted
@@ -35,7 +35,7 @@ def run(
     model: Bundle | None = None,
 ) -> Result:
     layout, kept = _laid_out(dataset, target, settings, Journal(progress, earlier=model))
-    task, outputs = layout.task, layout.solved(progress)
+    task, kept, outputs = layout.task, dict(kept), layout.solved(progress)
     del layout
     return _result(dataset, target, task, kept, outputs)
 
@@ -97,13 +97,17 @@ def _laid_out(
     """The work of predicting, and all else that the result needs."""
     fitted = Fitted.of(dataset, target, settings, journal)
     layout = Layout(fitted, levelled := fitted.levelled(journal), journal.progress)
-    kept = pack(
-        assembly=layout.assembly,
-        findings=summarize(fitted, levelled, layout.height, layout.known, layout.assembly.relative),
-        far_fitted=layout.far_fitted,
-        **{FOR_TARGET: SurveyModel.of(fitted, layout.known)},
-    )
-    return layout, kept | {k: v for k, v in journal.entries.items() if k.startswith(LEARNT)}
+
+    def kept() -> Bundle:
+        findings = summarize(fitted, levelled, layout.height, layout.known, layout.relative)
+        return pack(
+            assembly=layout.assembly,
+            findings=findings,
+            far_fitted=layout.far_fitted,
+            **{FOR_TARGET: SurveyModel.of(fitted, layout.known)},
+        ) | {k: v for k, v in journal.entries.items() if k.startswith(LEARNT)}
+
+    return layout, Deferred(kept)
 
 
 def _result(
