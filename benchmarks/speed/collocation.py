@@ -15,11 +15,15 @@ from solvers.core.dataset import Array
 
 _NEW_GUINEA = REFERENCE_DATA / "closed-loop" / "new-guinea-1min.csv.gz"
 _DEPTHS, _DAMPINGS, _PART = (2500, 3500, 5000), (1e-3, 1e-2, 1e-1, 1), 200
+# Fewer points would not reach the kernels of the tiles, or of the search for sources.
+_WARM_UP, _TRIALS = 2000, 3
 
 
 def _warm_up(data: Dataset) -> None:
     """Compile or load the kernels, as Harmonica's are before it is timed."""
-    solve(data.select(np.random.default_rng(0).permutation(data.size)[:60]), to_height=0)
+    peak = data.channels["gravity"].argmax()
+    distance = np.hypot(data.east - data.east[peak], data.north - data.north[peak])
+    solve(data.select(np.argsort(distance)[:_WARM_UP]), to_height=0)
 
 
 def auto_on_new_guinea() -> Callable[[], float]:
@@ -74,9 +78,13 @@ def _row(label: str, run: Measurement) -> list[object]:
 
 
 def beside_harmonica() -> None:
-    ours, theirs = measure(auto_on_new_guinea), measure(harmonica_on_new_guinea)
+    pairs = [
+        (measure(auto_on_new_guinea), measure(harmonica_on_new_guinea)) for _ in range(_TRIALS)
+    ]
+    print("Seconds:", *(f"{ours.seconds:.2f} and {theirs.seconds:.1f};" for ours, theirs in pairs))
+    ours, theirs = sorted(pairs, key=lambda pair: pair[1].seconds / pair[0].seconds)[_TRIALS // 2]
     print_table(
-        "14,400 points: the whole of auto, and one Harmonica fit",
+        f"14,400 points: the whole of auto, and one Harmonica fit; the median of {_TRIALS} pairs",
         ["Run", "Seconds", "Peak memory (GB)"],
         [
             _row("auto", ours),

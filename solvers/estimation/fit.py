@@ -224,7 +224,9 @@ class Fit:
 
     def _distance(self, unknowns: Array) -> float:
         """As the likelihood sees it. The depth belongs to the prior alone."""
-        here, there = (np.maximum(each[:-1], self._unseen_below) for each in (self.unknowns, unknowns))
+        here, there = (
+            np.maximum(each[:-1], self._unseen_below) for each in (self.unknowns, unknowns)
+        )
         return float(np.abs(there - here).max())
 
     def _posterior(self, seen: Evaluation) -> float:

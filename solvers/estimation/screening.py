@@ -252,8 +252,8 @@ class _TileModel:
         self._of_noise = Triangles.of_pairs(data.size, own.first, own.second, own.entries[None])
         self._ranges: Triangles | None = None
         self._shape = np.zeros(SCALES)
-        self._rest = task.unsampled.among(data)
-        self._design = covariance.signal.near(data.ground).design(self._sites, data.centre)
+        design = covariance.signal.near(data.ground).design(self._sites, data.centre)
+        self._rest = task.unsampled.add_to(add_products(np.zeros((data.size,) * 2), design), data)
 
     def fit(self, logs: Array, lowest: float | None) -> _Finding:
         """By Newton's method from these logs of the factors.
@@ -264,8 +264,7 @@ class _TileModel:
         search = Departures(data, self._sites, lowest, robust=self._task.robust)
         for steps in range(MOST_STEPS):
             parts, factors = self._parts_at(logs)
-            matrix = add_products(np.zeros((data.size, data.size)), self._design)
-            add_components(self._rest.add_to(matrix), parts, factors)
+            matrix = add_components(self._rest.copy(), parts, factors)
             inverse = invert(root := factorize(matrix, single=self._single))
             outlier_variance, sources = search.find(root, inverse, 1.0)
             if lowest is not None and not sources.size:

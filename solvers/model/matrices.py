@@ -165,6 +165,15 @@ def variances(kernels: Sequence[Kernel], sites: Sites) -> Array:
     return found[:, 0]
 
 
+def terms_at_nodes(one: Sites, sites: Sites) -> dict[Radial, Array]:
+    """For each radial function, its factor between one site and each node of the others."""
+    factors: dict[Radial, Array] = {}
+    for radial, block in _blocks(one, sites, _terms_for(one, sites), None):
+        own = factors.setdefault(radial, np.zeros(sites.kind.size, dtype=complex))
+        own[block.columns] += block.first_factors * block.second_factors
+    return factors
+
+
 def _terms_for(first: Sites, second: Sites) -> _Terms:
     return partial(covariance_terms, turned=first.turn is not None or second.turn is not None)
 

@@ -17,9 +17,10 @@ from scipy.ndimage import gaussian_filter1d
 from scipy.signal import hilbert
 
 from solvers.core.dataset import Array, Dataset
-from solvers.core.geometry import EARTH_RADIUS, quick_tree, surface_points
+from solvers.core.geometry import EARTH_RADIUS, surface_points
 from solvers.core.quantities import QUANTITIES
 from solvers.model.functionals import NAMES, Functional, Functionals
+from solvers.model.neighbours import nearest_points
 from solvers.model.signal import SCALES
 from solvers.model.sites import Sites
 from solvers.operators.line_means import relative_variances
@@ -232,12 +233,13 @@ def observe(
 
     They are sorted by series and place, so that the order of the dataset's rows plays no part.
     """
-    ground, height, (line, along, timed) = surface_points(data), flat_heights(data), _lines(data)
+    ground, height = surface_points(data), flat_heights(data)
+    line, along, timed = _lines(data, ground)
     survey = np.zeros(data.size, int) if data.survey is None else data.survey
     order = _sorted_by(line, along, data.north, data.east, data.height)
     series = [
         (NAMES.index(name), number, rows)
-        for number in np.unique(survey)
+        for number in ([0] if data.survey is None else np.unique(survey))
         for name in channels
         if (rows := order[(np.isfinite(data.channels[name]) & (survey == number))[order]]).size
     ]
@@ -255,13 +257,16 @@ def observe(
         data.channels[NAMES[code]][ours] * functionals.radial_scale(code, height[ours])
         for code, _, ours in series
     ]
+    line = line[rows]
+    if flown.size:
+        line = np.where(line < 0, -1, line * len(NAMES) + layout.quantity[numbers])
     return Observations.of_points(
         layout,
         ground=ground.take(rows, axis=0),
         height=height[rows],
         value=np.concatenate(values),
         series=numbers,
-        line=np.where(line[rows] < 0, -1, line[rows] * len(NAMES) + layout.quantity[numbers]),
+        line=line,
         along=along[rows],
         relative_variance=np.concatenate([_stated(data, NAMES[q], ours) for q, _, ours in series]),
     ), rows
@@ -276,12 +281,11 @@ def flat_heights(positions: Dataset) -> Array:
 
 def spacings(ground: Array) -> Array:
     """At a sample of the positions, the side in metres of the area that each has to itself."""
-    distinct = ground[
-        np.unique(ground @ np.sqrt([2, 3, 5])[: ground.shape[1]], return_index=True)[1]
-    ]
+    first = np.unique(ground @ np.sqrt([2, 3, 5])[: ground.shape[1]], return_index=True)[1]
+    distinct = ground.take(first, axis=0)
     sample = distinct[np.random.default_rng(0).integers(len(distinct), size=1000)]
     count = min(_NEIGHBOURS, len(distinct) - 1)
-    reach = quick_tree(distinct).query(sample, [count + 1])[0][:, 0]
+    reach = nearest_points(distinct, sample, count + 1)[0][:, -1]
     return reach * np.sqrt(np.pi / max(count, 1))
 
 
@@ -306,11 +310,11 @@ def _sorted_by(*keys: Array) -> Array:
     return np.arange(keys[0].size)
 
 
-def _lines(data: Dataset) -> tuple[Array, Array, bool]:
+def _lines(data: Dataset, ground: Array) -> tuple[Array, Array, bool]:
     """Each point's line and its place on it, and whether all lines have times that advance."""
-    line, along, ground = np.full(data.size, -1), np.zeros(data.size), surface_points(data)
+    line, along = np.full(data.size, -1), np.zeros(data.size)
     lines = [points for _, points in data.lines()]
-    time = np.full(data.size, np.nan) if data.time is None else data.time
+    time = np.broadcast_to(np.nan, data.size) if data.time is None else data.time
     timed = bool(lines) and all(
         np.isfinite(t := time[points]).all() and (t.size < 3 or t[-1] > t[0]) for points in lines
     )

@@ -1,6 +1,7 @@
 """The derivatives of 1/ρ: the field of a point source, and the covariance of a layer of them."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,6 +27,45 @@ class Poles:
 
     def add(self, matrices: Array, radial: Radial, block: Block) -> None:
         _add(matrices, self.depths, radial.power + 2 + self.derivatives, radial.harmonic, block)
+
+
+class PoleFields(NamedTuple):
+    """What some sites see of a point source, for compiled loops.
+
+    Attributes:
+        degrees, harmonics, factors: Of each term; the last has a column for each of the `nodes`.
+        starts, members, weights: The sites' supports, as compressed rows.
+    """
+
+    nodes: Array
+    degrees: Array
+    harmonics: Array
+    factors: Array
+    starts: Array
+    members: Array
+    weights: Array
+
+
+@compiled(nogil=True)
+def fields_at(fields: PoleFields, sources: Array) -> Array:
+    """A row for each source of unit strength, whose own row begins with east, north and height."""
+    count, nodes = len(sources), fields.nodes.shape[1]
+    # A kernel takes the sum of two heights, and a source needs their difference.
+    points = np.ascontiguousarray(sources[:, :3].T)
+    points[2] *= -1
+    rows, ones, ends = np.arange(count), np.ones(count, np.complex128), np.full(count, nodes)
+    at_nodes = np.zeros((1, count, nodes))
+    for term, factors in enumerate(fields.factors):
+        block = Block(points, rows, ones, fields.nodes, np.arange(nodes), factors, ends)
+        _add(at_nodes, np.zeros(1), fields.degrees[term], fields.harmonics[term], block)
+    if not fields.weights.size:
+        return at_nodes[0]
+    found = np.zeros((count, fields.starts.size - 1))
+    for source in range(count):
+        for site in range(found.shape[1]):
+            for at in range(fields.starts[site], fields.starts[site + 1]):
+                found[source, site] += fields.weights[at] * at_nodes[0, source, fields.members[at]]
+    return found
 
 
 @compiled(nogil=True, fastmath=True, error_model="numpy")

@@ -14,8 +14,8 @@ from scipy.spatial.distance import cdist
 from solvers.core.dataset import Array
 from solvers.core.quantities import QUANTITIES
 from solvers.model.functionals import NAMES, Functional, Functionals
-from solvers.model.matrices import between
-from solvers.model.poles import Poles
+from solvers.model.matrices import between, terms_at_nodes
+from solvers.model.poles import PoleFields, Poles
 from solvers.model.sites import Sites, flatten
 from solvers.model.spectrum import Spectrum
 
@@ -118,5 +118,24 @@ class Sources:
 
     def _strengths(self, functionals: Functionals) -> tuple[int, Array]:
         """1 for dipoles or 0 for masses, and the standard deviations of their strengths."""
-        dipoles = int(QUANTITIES[NAMES[functionals.reference]].potential == "magnetic")
+        dipoles = dipoles_in(functionals)
         return dipoles, self.deviation * self.depth ** (2 + dipoles) / (1 + dipoles)
+
+
+def dipoles_in(functionals: Functionals) -> int:
+    """1 if the sources are dipoles, and 0 if they are masses."""
+    return int(QUANTITIES[NAMES[functionals.reference]].potential == "magnetic")
+
+
+def pole_fields(sites: Sites) -> PoleFields:
+    assert isinstance(sites.functionals, Functionals)
+    source = Sites(points=np.zeros((3, 1)), kind=np.zeros(1, dtype=int), functionals=_PARTS)
+    terms, support = terms_at_nodes(source, sites), sites.support
+    rows = ([], [], []) if support is None else (support.indptr, support.indices, support.data)
+    return PoleFields(
+        np.ascontiguousarray(sites.points),
+        np.array([radial.power + 2 + dipoles_in(sites.functionals) for radial in terms]),
+        np.array([radial.harmonic for radial in terms]),
+        np.array(list(terms.values())),
+        *map(np.array, rows, (np.int64, np.int64, float)),
+    )

@@ -15,6 +15,8 @@ from solvers.model.regional import Regional
 
 # Long waves give a mean of up to so many standard deviations, and a tilt of so many times the rest.
 _USUAL_MEAN, _USUAL_TILT = 6.0, 4.0
+# So many values show which it is.
+_AMPLE = 100_000
 
 
 @dataclass(frozen=True)
@@ -27,9 +29,11 @@ class TrendShape:
     def of(cls, data: Dataset, channel: str, *, may_tilt: bool) -> Self:
         if not (used := _used(data, channel)).size:
             return cls(0)
-        values = data.channels[channel][used]
+        if used.size > _AMPLE:
+            used = used[np.random.default_rng(0).integers(used.size, size=_AMPLE)]
+        values = (sample := data.select(used)).channels[channel]
         if may_tilt:
-            design = Regional(data).design(data).take(used, axis=0)
+            design = Regional(sample).design(sample)
             plane = design @ _least_squares(design, values)
             if plane.std() > _USUAL_TILT * np.std(values - plane) + 1e-9 * abs(values.mean()):
                 return cls(3)

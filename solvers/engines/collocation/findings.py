@@ -3,8 +3,8 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.spatial.distance import pdist
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.core.filters import FILTER_SHAPES
 from solvers.engines.collocation.datum import Datum
@@ -211,20 +211,9 @@ def _covariance(data: Observations, signal: Signal, diagonal: float) -> Array:
     sample = data.take(np.random.default_rng(0).permutation(sound)[:_SAMPLE])
     plane = np.column_stack([np.ones(sample.size), flatten(sample.ground, sample.centre).T / 1e5])
     value = sample.value - plane @ np.linalg.lstsq(plane, sample.value)[0]
-    first, second = np.triu_indices(sample.size, 1)
-    apart = (sample.line[first] != sample.line[second]) | (sample.line[first] < 0)
-    distance = pdist(sample.ground)
-    # Narrow classes near zero, where the covariance falls fastest.
-    classes = (_BINS * np.sqrt(3 * distance / diagonal)).astype(int)
-    kept = apart & (classes < _BINS)
-    first, second, counts = first[kept], second[kept], np.bincount(classes[kept], minlength=_BINS)
+    counts, *sums = _sums_by_distance(sample.ground, sample.height, value, sample.line, diagonal)
     distance, products, heights = (
-        (np.bincount(classes[kept], values, _BINS) / np.maximum(counts, 1))[counts >= _FEWEST_PAIRS]
-        for values in (
-            distance[kept],
-            value[first] * value[second],
-            sample.height[first] + sample.height[second],
-        )
+        (each / np.maximum(counts, 1))[counts >= _FEWEST_PAIRS] for each in sums
     )
     # Waves longer than the survey went with the trend.
     spectrum, k = signal.isotropic(), signal.spectrum.wavenumbers
@@ -241,3 +230,25 @@ def _covariance(data: Observations, signal: Signal, diagonal: float) -> Array:
             variances @ spectrum.bands().radial(Radial(0, 0), distance**2, heights),
         ]
     )
+
+
+@compiled(nogil=True)
+def _sums_by_distance(
+    ground: Array, height: Array, value: Array, line: Array, diagonal: float
+) -> Array:
+    """Rows of the count of the pairs, their distances, their products and their heights."""
+    sums = np.zeros((4, _BINS))
+    for i in range(value.size):
+        for j in range(i):
+            squared = 0.0
+            for axis in range(ground.shape[1]):
+                squared += (ground[i, axis] - ground[j, axis]) ** 2
+            # Narrow classes near zero, where the covariance falls fastest.
+            distance = np.sqrt(squared)
+            place = int(_BINS * np.sqrt(3 * distance / diagonal))
+            if place < _BINS and (line[i] != line[j] or line[i] < 0):
+                sums[0, place] += 1
+                sums[1, place] += distance
+                sums[2, place] += value[i] * value[j]
+                sums[3, place] += height[i] + height[j]
+    return sums

@@ -120,7 +120,9 @@ class Fitted:
         alone = {*quantities, *dataset.field_channels} == {
             reference := NAMES[functionals.reference]
         }
-        shape = journal.step("trend", TrendShape, partial(TrendShape.of, dataset, reference, may_tilt=alone))
+        shape = journal.step(
+            "trend", TrendShape, partial(TrendShape.of, dataset, reference, may_tilt=alone)
+        )
         trend = Trend(reference, dataset, shape.terms).fitted(dataset)
         original, rows = observe(trend.removed_from(dataset), dataset.field_channels, functionals)
         only_gravity = quantities == ("gravity",) and reference in dataset.channels

@@ -114,7 +114,11 @@ class Layout:
 
     @cached_property
     def assembly(self) -> Assembly:
-        fitted, codes, functionals = self._fitted, self.task.quantities, self._data.layout.functionals
+        fitted, codes, functionals = (
+            self._fitted,
+            self.task.quantities,
+            self._data.layout.functionals,
+        )
         ours = codes[:, None] == functionals.reference
         return Assembly(
             wanted=fitted.wanted,

@@ -6,6 +6,7 @@ they show are, so the error variance follows the power of those.
 
 import numpy as np
 
+from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
 from solvers.core.geometry import quick_tree
 from solvers.engines.collocation.system import Covariances
@@ -41,9 +42,9 @@ def _short_wave_power(
 ) -> Array:
     """The squared estimates of the short and middle waves where `used`, over their expectations."""
     sites = data.sites(data.centre)
-    *shorter, matrix = among(known.of_data.kernels(factors, single=single, by_range=True), sites)
-    for each in shorter:
-        matrix += each
+    ranges = among(known.of_data.kernels(factors, single=single, by_range=True), sites)
+    _sum_and_scale(ranges)
+    *shorter, matrix = ranges
     add_products(matrix, known.signal.near(data.ground).design(sites, data.centre))
     root = factorize(known.noise.add_to(matrix, data), single=single)
     weights, ratios = solve(root, data.value), []
@@ -51,8 +52,6 @@ def _short_wave_power(
     root = in_single(root)
     for cross in map(mirrored, shorter):
         cross = cross if used.all() else cross[used]
-        # A range may be so faint that its squares would underflow.
-        cross *= 1 / max(cross.max(), 1e-300)
         found, whitened = cross @ weights, whiten(root, cross, overwrite=True)
         expected = np.vecdot(whitened, whitened)
         ratios.append(np.divide(found**2, expected, out=np.ones(found.size), where=expected > 0))
@@ -69,3 +68,14 @@ def _one_of_each_instrument(layout: Layout) -> list[int]:
     instruments = layout.instrument
     ranked = sorted(layout.series, key=lambda series: len(layout.functional(series).harmonics))
     return list({instruments[series]: series for series in reversed(ranked)}.values())
+
+
+@compiled(nogil=True, fastmath=True)
+def _sum_and_scale(ranges: Array) -> None:
+    """Adds the others to the last lower triangle. They may be so faint that squares underflow."""
+    for own in ranges[:-1]:
+        scale = 1 / max(np.diag(own).max(), 1e-300)
+        for i in range(len(own)):
+            for j in range(i + 1):
+                ranges[-1, i, j] += own[i, j]
+                own[i, j] *= scale

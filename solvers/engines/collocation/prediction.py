@@ -81,11 +81,11 @@ def _predict_part(task: Task, part: Part, done: Callable[[float], None]) -> Bund
     results = part.run.each(known.extent.in_least_precision(predict), done)
     value, variance = np.concatenate([found for found, _ in results], axis=-1)
     return {
-        "target_index": part.targets.joined,
+        "target_index": part.targets.joined.astype(np.int32),
         "target_weight": part.target_weight,
         "value": value,
         "variance": variance,
-        "station_index": part.stations.joined,
+        "station_index": part.stations.joined.astype(np.int32),
         "fitted": np.concatenate([fitted for _, fitted in results]),
     }
 

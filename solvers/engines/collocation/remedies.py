@@ -32,7 +32,10 @@ def best_checked(data: Observations, choices: Choices, journal: Journal) -> Chec
     def fitted(choices: Choices) -> Checked:
         error = choices.position_error
         analysis = analyse(data.with_position_errors(error) if error else data, choices, journal)
-        name, take = f"check-{step_name(data, choices)}", partial(self_check, analysis, journal.progress)
+        name, take = (
+            f"check-{step_name(data, choices)}",
+            partial(self_check, analysis, journal.progress),
+        )
         return Checked(analysis, choices, partial(journal.step, name, SelfCheck, take))
 
     best, tried, has_lines = fitted(choices), [choices], data.line.max() >= 0

@@ -102,7 +102,8 @@ def self_check(analysis: Analysis, progress: ProgressCallback) -> SelfCheck:
         blocks = [np.flatnonzero(track == each) for each in np.unique(track[own & (track >= 0)])]
         if (stations := tile.members[track[own] < 0]).size:
             small = survey_map.tiles(int(scale**2.5 * _BLOCK), stations, within=tile)
-            blocks += [np.flatnonzero(np.isin(points, each.members)) for each in small]
+            order = np.argsort(tile.members)
+            blocks += [order[tile.members[order].searchsorted(each.members)] for each in small]
         roots = [
             factorize(matrix + np.diag(each**2 * slopes[points]), single=single)
             for each in position_errors
@@ -140,9 +141,9 @@ def _left_out(
     """For each block, rows of the misfit, its variance as the model claims it, and the series."""
     weights, found = inverse @ near.value, []
     for block in blocks:
-        claimed = np.linalg.inv(inverse[np.ix_(block, block)])
-        rows = np.c_[claimed @ weights[block], np.abs(claimed.diagonal()), near.series[block]]
-        found.append(rows[counted[block]])
+        claimed = np.linalg.inv(inverse[block[:, None], block])
+        rows = np.array([claimed @ weights[block], np.abs(claimed.diagonal()), near.series[block]])
+        found.append(rows.T[counted[block]])
     return [rows for rows in found if rows.size]
 
 

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from solvers.core.dataset import Array
-from solvers.core.geometry import quick_tree
 from solvers.linalg.cholesky import factorize, whiten
 from solvers.model.matrices import among, between
+from solvers.model.neighbours import nearest_points
 from solvers.model.noise import on_ground, relief_of
 from solvers.model.observations import Observations
 from solvers.model.signal import SCALES, Covariance, Signal
@@ -36,7 +36,7 @@ def lie_on_ground(data: Observations, ground: Array, height: Array) -> bool:
     height = height[sample]
     if height.std() < _SLACK:
         return False
-    around = data.height[quick_tree(data.ground).query(ground[sample], _NEIGHBOURS)[1]]
+    around = data.height[nearest_points(data.ground, ground[sample], _NEIGHBOURS)[1]]
     if (expected := around[:, :3].mean(axis=1)).std() < _SLACK:
         return False
     above = height - expected
@@ -50,7 +50,7 @@ def follows_terrain(data: Observations) -> bool:
     if (stations := on_ground(data)).sum() < _FEWEST:
         return False
     data = data if stations.all() else data.take(stations)
-    near = quick_tree(data.ground).query(data.ground[_sample(data.size)], 5)[1]
+    near = nearest_points(data.ground, data.ground[_sample(data.size)], 5)[1]
     value, height = (x[near[:, 0]] - x[near].mean(axis=1) for x in (data.value, data.height))
     # Within limits, so that blunders cannot hide it.
     value, height = (np.clip(x, *np.quantile(x, [0.02, 0.98])) for x in (value, height))

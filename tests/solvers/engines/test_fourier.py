@@ -17,6 +17,7 @@ from solvers.engines.fourier.noise_power import noise_power
 from solvers.engines.fourier.splines import DERIVATIVES, TAPS, Splines
 from solvers.estimation.fit import Model
 from solvers.linalg.cholesky import mirrored
+from solvers.linalg.triangles import contract
 from solvers.model.averaging import average_along_lines
 from solvers.model.functionals import NAMES, Functionals
 from solvers.model.line_errors import line_error_design, usual_rank
@@ -145,7 +146,7 @@ def test_each_components_power_is_its_quadratic_form():
     data, model = flown()
     noise, weights = model.noise, data.value + 0.3
     found = noise_power(Equations(data, model), weights)[0]
-    products = noise.triangles(data).contracted(np.eye(data.size), weights)[1]
+    products = contract(noise.triangles(data), np.eye(data.size), weights)[1]
     np.testing.assert_allclose(found, noise.variance * (products @ weights), rtol=1e-6)
 
 

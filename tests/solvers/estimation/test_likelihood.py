@@ -8,7 +8,7 @@ from solvers.linalg.triangles import Triangles
 
 
 def problem(matrices, values):
-    parts = [Triangles.of_rows(values.size, len(matrices), [np.array(matrices)])]
+    parts = (Triangles.of_rows(values.size, len(matrices), [np.array(matrices)]),)
     return lambda variances: evaluate(np.zeros((values.size,) * 2), values, parts, variances)
 
 

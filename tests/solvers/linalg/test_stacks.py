@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 from solvers.linalg.stacks import add_column_sums, sum_rows
-from solvers.linalg.triangles import Triangles
+from solvers.linalg.triangles import Triangles, accumulate, contract
 
 
 def weights(random, rows, columns):
@@ -35,8 +35,8 @@ def test_triangles_give_the_sums_traces_and_products_of_their_matrices(size, fro
     else:
         triangles = Triangles.of_rows(size, 4, [lower[:, :5].copy(), lower[:, 5:].copy()])
     factors, vector, total = random.random(4), random.normal(size=size), np.zeros((size, size))
-    triangles.add_to(total, factors)
-    traces, products = triangles.contracted(matrices[0], vector)
+    accumulate(total, triangles, factors)
+    traces, products = contract(triangles, matrices[0], vector)
     np.testing.assert_allclose(total, np.tensordot(factors, lower, 1), atol=1e-13)
     np.testing.assert_allclose(traces, (matrices * matrices[0]).sum(axis=(1, 2)), atol=1e-11)
     np.testing.assert_allclose(products, matrices @ vector, atol=1e-12)

@@ -4,6 +4,7 @@ from scipy.interpolate import CubicSpline
 
 from solvers import Dataset, LineFilter
 from solvers.linalg.cholesky import mirrored
+from solvers.linalg.triangles import accumulate
 from solvers.model.averaging import average_along_lines
 from solvers.model.functionals import Functionals
 from solvers.model.line_errors import line_error_design
@@ -51,7 +52,7 @@ def test_the_matrix_its_product_and_its_components_agree(seed):
     data, noise = flown(seed)
     matrix, summed = noise.among(data), np.zeros((data.size, data.size))
     dense = mirrored(matrix.add_to(summed.copy()))
-    noise.triangles(data).add_to(summed, noise.variance)
+    accumulate(summed, noise.triangles(data), noise.variance)
     np.testing.assert_allclose(summed, np.tril(dense), atol=1e-12)
     np.testing.assert_allclose(matrix.times(data.value), dense @ data.value, atol=1e-10)
 

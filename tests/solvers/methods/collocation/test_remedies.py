@@ -82,7 +82,7 @@ def test_errors_of_position_are_kept_only_if_the_new_fit_predicts_better(monkeyp
 
     monkeypatch.setattr(remedies, "analyse", lambda data, choices, journal: data)
     monkeypatch.setattr(remedies, "self_check", check)
-    choices = remedies.best_checked(one_line(), Choices(lowest=0), Journal(ignore_progress))[2]
+    choices = remedies.best_checked(one_line(), Choices(lowest=0), Journal(ignore_progress)).choices
     assert choices.position_error == kept
 
 
