@@ -1,31 +1,26 @@
 """Fitting the signal and the noise by penalised maximum likelihood."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
 from solvers.core.dataset import Array
 from solvers.core.journal import Journal
 from solvers.core.progress import Progress, ProgressCallback
-from solvers.core.threads import map_threads
 from solvers.estimation.choices import Choices
-from solvers.estimation.departures import Departures
 from solvers.estimation.first_guess import first_guess, gain_of
 from solvers.estimation.fit import Fit, Model
 from solvers.estimation.levelling import solved_widely
-from solvers.estimation.likelihood import Evaluation, Likelihood, extrapolated, parabola
+from solvers.estimation.likelihood import Evaluation, Likelihood, parabola
 from solvers.estimation.line_evidence import LineEvidence
 from solvers.estimation.oscillations import tuned, with_oscillations
 from solvers.estimation.patches import (
-    ROUGH,
-    Patch,
     few_patches,
     roughest_patches,
-    roughness,
     sample_patches,
 )
 from solvers.estimation.resolution import finest_seen
+from solvers.estimation.sample import Sample, SampleRecord
 from solvers.estimation.strike import (
     FIRST_ELONGATIONS,
     layers_across,
@@ -33,19 +28,15 @@ from solvers.estimation.strike import (
     turned_and_stretched,
 )
 from solvers.estimation.tails import NEARBY, Settled, likeliest_cut_off
-from solvers.linalg.cholesky import factorize, invert
 from solvers.model.noise import WAVES, Kind, Noise
 from solvers.model.observations import Observations
 from solvers.model.sources import Sources
-from solvers.model.tile_runs import Lists
 from solvers.model.tiles import SurveyMap
 
 # A supple spectrum first finds the sharp bends, which a stiff one could not reach.
 _SUPPLE, _STIFF = 1.6, 0.26
 _ROUGHLY, _FAIRLY, _CLOSELY = 3.0, 0.5, 0.1
 _ROUNDS, _MOST_PEAKS = 5, 3
-# Within this share of the estimate's variances, as after rounding, the patches are not asked again.
-_NEARLY = 0.02
 # The log-likelihood that a layer, a peak, coloured noise and a cut-off must gain.
 _LEAST_LAYER_GAIN, _LEAST_PEAK_GAIN, _LEAST_COLOUR_GAIN, _LEAST_CUT_OFF_GAIN = 4.0, 7.0, 5.0, 2.5
 # And a lineation, or whatever else changes the field far from the data.
@@ -56,18 +47,15 @@ _CUT_OFFS = np.geomspace(0.7, 1.8, 17)
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Estimate:
-    """All from which an estimator can go on. The outliers' variances are those of the members."""
+    """All from which an estimator can go on."""
 
-    fit: Fit
-    seen: Evaluation
-    members: Lists
-    outlier_variance: Array
+    sample: SampleRecord
     gains: Array
     saw_strike: bool
 
 
 class Estimator:
-    """Holds the patches and the present `fit`. `gains` records what each step promised."""
+    """Searches among models from the present `fit`. `gains` records what each step promised."""
 
     def __init__(
         self,
@@ -79,9 +67,7 @@ class Estimator:
         self._data, self._map, self._choices, self._progress = data, survey_map, choices, progress
         self.gains: list[float] = []
         self.fit = first_guess(data, survey_map, choices, _SUPPLE)
-        self._found: _Estimate | None = None
-        self._members: list[Array] = []
-        self._rough: list[Patch] = []
+        self._sample = self._sampled([])
         self._finest_range, self.saw_strike, self.sketched = 1.0, False, False
 
     @property
@@ -90,24 +76,15 @@ class Estimator:
         return replace(model, signal=replace(model.signal, finest=self._finest_range))
 
     def estimate(self, journal: Journal, name: str) -> None:
-        self._found = found = journal.step(name, _Estimate, self._estimate)
-        self.fit, self.gains, self.saw_strike = found.fit, list(found.gains), found.saw_strike
-        self._members = [found.members[number] for number in range(len(found.members))]
-        self._sampled = len(self._members)
-
-    @cached_property
-    def _patches(self) -> list[Patch]:
-        """A later round makes those of the estimate again only if it needs them."""
-        if not (found := self._found):
-            return []
-        patches = self._made(self._members, found.fit)
-        for number, patch in enumerate(patches):
-            patch.outlier_variance = found.outlier_variance[found.members.places(number)]
-        return patches
+        empty, found = self._sample, journal.step(name, _Estimate, self._estimate)
+        self.fit, self.gains = found.sample.fit, list(found.gains)
+        self.saw_strike = found.saw_strike
+        if self._sample is empty:  # since an earlier round took that step
+            self._sample = Sample.resumed(self._data, found.sample, self._progress)
 
     def _estimate(self) -> _Estimate:
         """The signal gets its freedom before the noise does, which would else take the geology."""
-        self._sample(wide=False)
+        self._sample = self._sampled(sample_patches(self._data, self._map, wide=False))
         self._descend_robustly()
         isotropic = self.fit
         if self._choices.local:
@@ -130,10 +107,7 @@ class Estimator:
             else:
                 self._try_cut_off()
         return _Estimate(
-            fit=self.fit,
-            seen=self._likelihood(self.fit.variances),
-            members=Lists.of(self._members),
-            outlier_variance=np.concatenate([patch.outlier_variance for patch in self._patches]),
+            sample=self._sample.recorded(self.fit),
             gains=np.array(self.gains),
             saw_strike=self.saw_strike,
         )
@@ -143,7 +117,7 @@ class Estimator:
         noise = self.fit.prior.noise
         quick = noise.are((Kind.BAND, Kind.TIE)) & ~solved_widely(noise, self._data)
         self.fit, self.sketched = self.fit.without(np.flatnonzero(quick)), True
-        self._add_patches(few_patches(self._data, self._map))
+        self._sample = self._sampled(few_patches(self._data, self._map))
         self._descend_robustly()
         self.fit = self.fit.stiffened(_STIFF)
         self._descend(_FAIRLY)
@@ -170,27 +144,17 @@ class Estimator:
 
         Returns the RMS change in the log of the signal's variances, as far as the data show them.
         """
-        signal = self.model.signal
-        del self._patches[self._sampled :], self._members[self._sampled :]
-        self._found = None
-        self._add_patches(roughest_patches(screened, self._map))
-        rough = roughness(screened) > ROUGH
-        self._rough = [
-            p for p, at in zip(self._patches, self._members, strict=True) if rough[at].any()
-        ]
-        for patch, points in zip(self._patches, self._members, strict=True):
-            patch.data = replace(patch.data, relative_variance=screened.relative_variance[points])
-            patch.local = signal.local(screened.factors_in(points))
-            patch.outlier_variance = screened.outlier_variance[points]
-            patch.expect_sources(sources)
-            patch.expect(self.fit.prior.noise)
+        signal = self.model.with_sources(sources).signal
+        self._sample.take_on(
+            screened, signal, self.fit, roughest := roughest_patches(screened, self._map)
+        )
         self._descend(_FAIRLY)
-        if np.isfinite(self.fit.cut_off) and (sources.size or rough.any()):
+        if np.isfinite(self.fit.cut_off) and (sources.size or roughest):
             # A cut-off makes such features ring, so beside them it must be borne out firmly.
             self._try_simpler(replace(self.fit, cut_off=np.inf), _FIRM_GAIN)
         self._try_white()
         ours, variances = slice(self.fit.signals), self.fit.variances
-        shown = self._likelihood(variances).information[ours, ours].sum(axis=1).clip(1e-9)
+        shown = self._sample.likelihood(variances).information[ours, ours].sum(axis=1).clip(1e-9)
         changes = np.log((variances[ours] + 1e-300) / (signal.variances + 1e-300))
         return float(np.sqrt(np.average(changes**2, weights=shown)))
 
@@ -226,7 +190,7 @@ class Estimator:
         """With the likelihood of the patches, unless another is given."""
         return Settled(
             fit=self.fit,
-            seen=seen or self._likelihood(self.fit.variances),
+            seen=seen or self._sample.likelihood(self.fit.variances),
             finest=self._finest(),
             finest_range=self._finest_range,
             gains=np.array(self.gains),
@@ -234,12 +198,14 @@ class Estimator:
 
     def _try_lineation(self) -> None:
         isotropic = best = self.fit
-        if (azimuth := likely_strike(isotropic, self._patches)) is None:
+        if (azimuth := likely_strike(isotropic, self._sample.patches)) is None:
             return
         self.saw_strike = True
         lowest, extent = self._choices.lowest, self._map.diagonal
         for elongation in FIRST_ELONGATIONS:
-            start = layers_across(azimuth, elongation, isotropic, self._patches, lowest, extent)
+            start = layers_across(
+                azimuth, elongation, isotropic, self._sample.patches, lowest, extent
+            )
             # The longer the bodies, the more lines cross each, and the shallower they may be.
             if start.depths.size > best.prior.layers:
                 self._fit_layers(isotropic.with_lineation(start))
@@ -254,7 +220,9 @@ class Estimator:
         self._descend(_ROUGHLY)
         for _ in range(_ROUNDS):
             last = self.fit.misfit
-            self._adopt(replace(self.fit, lineation=turned_and_stretched(self.fit, self._patches)))
+            self._adopt(
+                replace(self.fit, lineation=turned_and_stretched(self.fit, self._sample.patches))
+            )
             self._descend(_FAIRLY)
             if self.fit.misfit > last - _ROUGHLY:
                 break
@@ -272,7 +240,7 @@ class Estimator:
         count = self.fit.prior.noise.kind.size
         for _ in range(_MOST_PEAKS):
             before = self.fit
-            noise = with_oscillations(before.model.noise, self._patches, before.variances)
+            noise = with_oscillations(before.model.noise, self._sample.patches, before.variances)
             if not (peaks := np.unique(noise.series[before.prior.noise.kind.size :]).size):
                 break
             self._adopt(before.with_noise(noise))
@@ -296,23 +264,25 @@ class Estimator:
             fit, ours = self.fit, surveys == survey
             white = fit.without(np.flatnonzero(bands & ours)).descended(self._parabola(), _CLOSELY)
             # So far from the fit, the parabola shows only about half of the loss.
-            white = white.maximised(self._likelihood, _CLOSELY, lambda gain: None)
+            white = white.maximised(self._sample.likelihood, _CLOSELY, lambda gain: None)
             loss = white.misfit - fit.misfit
-            loss -= sum(p.misfit(white.variances) - p.misfit(fit.variances) for p in self._rough)
+            loss -= sum(
+                p.misfit(white.variances) - p.misfit(fit.variances) for p in self._sample.rough
+            )
             if loss < _LEAST_COLOUR_GAIN * np.sum(layout.survey == survey):
                 self.fit = fit.without(np.flatnonzero(quick & ours))
                 self._descend(_CLOSELY)
 
     def _try_cut_off_for_lineation(self, isotropic: Fit) -> None:
         """The layers cannot end abruptly, so the two exclude each other."""
-        lineated, patches, members = self.fit, self._patches, self._members
+        lineated, sample = self.fit, self._sample
         cost = _FIRM_GAIN + _LEAST_LAYER_GAIN * lineated.prior.layers
         plain = isotropic.with_noise(lineated.model.noise).without(lineated.dropped)
         self._adopt(plain.stiffened(_STIFF))
         self._descend(_FAIRLY)
         self._try_cut_off(max(self.fit.misfit - lineated.misfit - cost, _LEAST_CUT_OFF_GAIN))
         if np.isinf(self.fit.cut_off):
-            self._patches, self._members, self._sampled = patches, members, len(patches)
+            self._sample = sample
             self._adopt(lineated)
 
     def _try_cut_off(self, least_gain: float = _LEAST_CUT_OFF_GAIN) -> None:
@@ -326,9 +296,9 @@ class Estimator:
         unit = plain.unit.split_near(rough.cut_off)
         self.fit = plain.on_bands(unit, gain := gain_of(unit, data))
         if (data.line >= 0).any():
-            self._sample(wide=True)
+            self._sample = self._sampled(sample_patches(data, self._map, wide=True))
         else:
-            self._patches = map_threads(lambda patch: patch.with_narrow_bands(unit), self._patches)
+            self._sample = self._sample.with_narrow_bands(unit)
         self._set_outliers_aside()
         self._descend(_FAIRLY)
         plain, self.fit = self.fit, rough.on_bands(unit, gain)
@@ -338,34 +308,11 @@ class Estimator:
         if self.fit.misfit > plain.misfit - least_gain:
             self.fit = plain
 
-    def _sample(self, *, wide: bool) -> None:
-        self._patches, self._members = [], []
-        self._add_patches(sample_patches(self._data, self._map, wide=wide))
-        self._sampled = len(self._patches)
-
-    def _add_patches(self, members: list[Array]) -> None:
-        # In order, the points of a line follow each other, and so its noise takes less room.
-        members = [np.sort(points) for points in members]
-        self._patches += self._made(members, self.fit)
-        self._members += members
-
-    def _made(self, members: list[Array], fit: Fit) -> list[Patch]:
-        def patch_of(points: Array) -> Patch:
-            patch = Patch(self._data.take(points), fit.unit, fit.prior.noise)
-            patch.expect_lineation(fit.lineation)
-            return patch
-
-        return map_threads(
-            patch_of, members, lambda _: self._progress(Progress("Sampling the data"))
-        )
-
-    def _likelihood(self, variances: Array) -> Evaluation:
-        if (found := self._found) and np.allclose(variances, found.fit.variances, _NEARLY, 0):
-            return extrapolated(found.seen, found.fit.variances)(variances)
-        return Evaluation.total(map_threads(lambda patch: patch.evaluate(variances), self._patches))
+    def _sampled(self, members: list[Array]) -> Sample:
+        return Sample(self._data, members, self.fit, self._progress)
 
     def _parabola(self) -> Likelihood:
-        return parabola(self._likelihood(self.fit.variances), self.fit.variances)
+        return parabola(self._sample.likelihood(self.fit.variances), self.fit.variances)
 
     def _finest(self) -> float:
         model = self.fit.model
@@ -373,30 +320,15 @@ class Estimator:
         return finest_seen(self._data, model.signal, local, 0.1)
 
     def _adopt(self, fit: Fit) -> None:
-        if fit.lineation is not self.fit.lineation:
-            map_threads(lambda patch: patch.expect_lineation(fit.lineation), self._patches)
-            self._found = None
-        if fit.prior.noise is not self.fit.prior.noise:
-            map_threads(lambda patch: patch.expect(fit.prior.noise), self._patches)
-            self._found = None
+        self._sample.expect(fit, self.fit)
         self.fit = fit
 
     def _set_outliers_aside(self) -> bool:
-        """Judge every patch afresh, and say whether any verdict changed."""
-        variances = self.fit.variances
-
-        def judge(patch: Patch) -> bool:
-            before, patch.outlier_variance = patch.outlier_variance > 0, np.zeros(patch.data.size)
-            search = Departures(patch.data, patch.sites, None, robust=True)
-            root = factorize(patch.covariance(variances))
-            patch.outlier_variance = search.find(root, invert(root), 0.2)[0]
-            return bool((before != (patch.outlier_variance > 0)).any())
-
-        return self._choices.seeks_outliers and any(map_threads(judge, self._patches))
+        return self._choices.seeks_outliers and self._sample.set_outliers_aside(self.fit.variances)
 
     def _descend(self, tolerance: float, likelihood: Likelihood | None = None) -> None:
         def record(gain: float) -> None:
             self.gains.append(max(gain, 1e-6))
             self._progress(Progress("Estimating signal and noise", None, len(self.gains), gain))
 
-        self.fit = self.fit.maximised(likelihood or self._likelihood, tolerance, record)
+        self.fit = self.fit.maximised(likelihood or self._sample.likelihood, tolerance, record)

@@ -1,5 +1,7 @@
 """The nearest points to a few places, without a tree of all the points."""
 
+import math
+
 import numpy as np
 
 from solvers.core.compiled import compiled
@@ -44,5 +46,5 @@ def _in_cells_around(points: Array, places: Array, side: float) -> Array:
 def _slot(point: Array, side: float) -> int:
     slot = 0
     for axis in range(point.size):
-        slot += np.int64(np.floor(point[axis] / side)) * _PRIMES[axis]
+        slot += math.floor(point[axis] / side) * _PRIMES[axis]
     return slot

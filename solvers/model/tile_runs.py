@@ -10,7 +10,7 @@ import numpy as np
 from solvers.core.dataset import Array
 from solvers.core.threads import map_threads
 from solvers.model.observations import Observations
-from solvers.model.tiles import SurveyMap, Tile
+from solvers.model.tiles import SurveyMap, Tile, owners_of
 
 # Under so many values, a pass over the tiles is over before other workers could have begun.
 WORTH_SHARING = 20_000
@@ -75,11 +75,7 @@ class Neighbourhoods:
 
     @cached_property
     def owners(self) -> Array:
-        """For each point, the number of its tile."""
-        found = np.empty(len(self._map.places), dtype=int)
-        for number, tile in enumerate(self.tiles):
-            found[tile.members] = number
-        return found
+        return owners_of(self.tiles)
 
     def of_run(self, run: int) -> tuple[list[Tile], list[Array]]:
         """Its tiles, and the points around each."""

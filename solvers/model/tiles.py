@@ -46,6 +46,14 @@ class Tile:
         return _BLEND * (self.high - self.low) + 1e-6
 
 
+def owners_of(tiles: Sequence[Tile]) -> Array:
+    """For each point of a map that they fill, the number of its tile."""
+    owners = np.empty(sum(tile.members.size for tile in tiles), dtype=int)
+    for number, tile in enumerate(tiles):
+        owners[tile.members] = number
+    return owners
+
+
 def within_reach(tiles: Sequence[Tile], axes: Array) -> list[tuple[Array, Array]]:
     """For each of some neighbouring tiles, the places that it gives a weight, and those weights.
 

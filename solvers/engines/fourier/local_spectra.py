@@ -14,7 +14,7 @@ from solvers.estimation.screening import tile_sizes
 from solvers.model.noise import SAMPLED
 from solvers.model.observations import Observations
 from solvers.model.signal import SCALES
-from solvers.model.tiles import SurveyMap
+from solvers.model.tiles import SurveyMap, owners_of
 
 # Whittle's approximation knows what a tile should hold as well as so many simulated waves do.
 _BELIEF = 80.0
@@ -45,9 +45,7 @@ class Tiles:
             np.append(0, counts.cumsum()),
         )
         self.means = sparse.csr_array(entries, (counts.size, data.size))
-        self.owners = np.empty(data.size, dtype=int)
-        for number, tile in enumerate(self._tiles):
-            self.owners[tile.members] = number
+        self.owners = owners_of(self._tiles)
 
     def step(self, equations: Equations, found: Power, expected: Power, old: Array) -> LocalStep:
         """From the `old` factors. What all tiles share is left to the variances."""

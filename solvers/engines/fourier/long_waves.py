@@ -15,7 +15,7 @@ from solvers.estimation.likelihood import Evaluation, Likelihood, extrapolated
 from solvers.model.averaging import average, distinct_rows
 from solvers.model.matrices import packed
 from solvers.model.noise import Kind
-from solvers.model.tiles import SurveyMap
+from solvers.model.tiles import SurveyMap, owners_of
 
 _CELLS = 96
 # In radians to a cell's side: the waves that the cells speak for, and that neighbours share.
@@ -25,9 +25,7 @@ _SPOKEN_FOR, _SHARED = 2.0, 6.0
 class LongWaves:
     def __init__(self, equations: Equations, survey_map: SurveyMap) -> None:
         data, model = equations.data, equations.model
-        owners = np.empty(data.size, dtype=int)
-        for number, tile in enumerate(survey_map.tiles(-(-data.size // _CELLS))):
-            owners[tile.members] = number
+        owners = owners_of(survey_map.tiles(-(-data.size // _CELLS)))
         first, self._groups = distinct_rows(np.c_[data.series, owners])
         # The components in a cell share its place, and so the work of their covariances.
         cells = average(data, owners, np.ones(data.size)).means.take(owners[first])

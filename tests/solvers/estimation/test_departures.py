@@ -1,10 +1,13 @@
 import numpy as np
 import pytest
 
-from solvers import Dataset, PointMasses
+from solvers import Dataset, LineFilter, PointMasses
 from solvers.estimation.departures import Departures
+from solvers.model.averaging import average_along_lines
 from solvers.model.functionals import Functionals
 from solvers.model.observations import observe
+from solvers.model.poles import fields_at
+from solvers.model.sources import pole_fields
 
 SPACING, NOISE = 250.0, 0.05
 
@@ -35,3 +38,29 @@ def test_no_source_is_put_where_its_peak_could_hide_between_the_lines(missing):
     aside = np.minimum(found.ground[:, 1] - south, north - found.ground[:, 1])
     assert found.size
     assert np.all((aside < 0.3 * found.depth) | (found.depth > 0.75 * (north - south)))
+
+
+@pytest.mark.parametrize("channels", [["gravity"], ["txy", "txz", "tzz"], ["gravity", "tyz"]])
+@pytest.mark.parametrize("line_filter", [LineFilter("none"), LineFilter("gaussian", 12.0)])
+def test_trial_sources_show_as_point_masses_do(channels, line_filter):
+    line, time = np.indices((3, 200)).reshape(2, -1)
+    flown = Dataset(
+        east=30.0 * (time - 100), north=SPACING * (line - 1), height=40.0 * line,
+        geographic=False, line=line, time=time,
+    )  # fmt: skip
+    survey = PointMasses(east=[90], north=[-60], height=[-400], mass=[1e11]).observe(
+        flown, channels
+    )
+    filtered = {
+        name: np.concatenate([line_filter.apply(time[:200], row) for row in values.reshape(3, -1)])
+        for name, values in survey.channels.items()
+    }
+    data = observe(survey.with_channels(filtered), channels, Functionals())[0]
+    steps, filters = (
+        np.full(len(channels), 1.0 * line_filter.smooths),
+        [line_filter] * len(channels),
+    )
+    data = average_along_lines(data, steps, filters, robust=False)[0].means
+    seen = fields_at(pole_fields(data.sites(np.zeros(2))), np.array([[90.0, -60, -400]]))[0]
+    # G·M in mGal m².
+    np.testing.assert_allclose(667_430 * seen, data.value, atol=0.01 * np.abs(data.value).max())

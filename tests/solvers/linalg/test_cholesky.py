@@ -13,6 +13,7 @@ from solvers.linalg.cholesky import (
     add_products,
     factorize,
     in_least_precision,
+    in_single,
     invert,
     mirrored,
     solve,
@@ -136,3 +137,14 @@ print(register_blocks.BLOCK_ROWS, *errors)
     assert int(rows) == 4
     assert float(error) < 1e-11
     assert float(rounding) < 1e-3
+
+
+def test_a_rounded_factor_whitens_covariances_that_single_precision_could_not_factorize():
+    places = np.random.default_rng(0).uniform(0, 20, 300)
+    signal = np.exp(-(np.subtract.outer(places, places) ** 2))
+    matrix = signal + 1e-9 * np.eye(300)
+    with pytest.raises(RoundingMatters):
+        factorize(matrix, single=True)
+    rows = whiten(in_single(factorize(matrix)), signal)
+    exact = np.vecdot(signal, np.linalg.solve(matrix, signal).T)
+    np.testing.assert_allclose(np.vecdot(rows, rows), exact, rtol=0.01)

@@ -40,3 +40,11 @@ def test_triangles_give_the_sums_traces_and_products_of_their_matrices(size, fro
     np.testing.assert_allclose(total, np.tensordot(factors, lower, 1), atol=1e-13)
     np.testing.assert_allclose(traces, (matrices * matrices[0]).sum(axis=(1, 2)), atol=1e-11)
     np.testing.assert_allclose(products, matrices @ vector, atol=1e-12)
+
+
+def test_a_sum_passes_over_no_matrix_that_would_show_in_it():
+    lower = np.tril(np.random.default_rng(0).uniform(1, 2, (4, 19, 19)))
+    lower *= np.array([1, 1, 1e30, 1])[:, None, None]
+    factors, total = np.array([1, 1e-40, 1e-42, 1e-9]), np.zeros((19, 19))
+    accumulate(total, Triangles.of_rows(19, 4, [lower]), factors)
+    np.testing.assert_allclose(total, np.tensordot(factors, lower, 1), rtol=1e-14)

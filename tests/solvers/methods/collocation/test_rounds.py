@@ -109,3 +109,13 @@ def test_compact_sources_are_sought_again_under_a_lower_target(stations):
     assert "Screening the data" not in stages(data, at=target, model=first.model)[1]
     lower = target.replace(height=target.height - 100)
     assert "Screening the data" in stages(data, at=lower, model=first.model)[1]
+
+
+def test_stations_are_checked_only_after_their_parts_are_cut(stations, small_parts, monkeypatch):
+    (data, target, _), heard = stations, []
+    monkeypatch.setattr(screening, "WORTH_SHARING", np.inf)
+    plan = Problem(data, method="auto", at=target).plan(None, lambda now: heard.append(now.stage))
+    assert len(list(plan.parts)) > 1
+    assert "Checking the model" not in heard
+    assert plan.kept["findings_check_blocks"] > 8
+    assert "Checking the model" in heard
