@@ -7,6 +7,7 @@ import numpy as np
 from solvers.core.dataset import Array
 from solvers.estimation.choices import Choices
 from solvers.estimation.fit import LEAST_NOISE, Fit
+from solvers.estimation.offsets import squared_means
 from solvers.estimation.prior import Prior
 from solvers.model.lineation import Lineation
 from solvers.model.noise import Kind, Noise
@@ -40,10 +41,7 @@ def first_guess(data: Observations, survey_map: SurveyMap, choices: Choices, ben
     start = np.where(noise.kind == Kind.FLOOR, 0.1, np.where(noise.are(_FAINT), 3, 30))
     start = start * noise.variance
     # A fit that begins with small offsets takes a gradient's mean for long waves, and stays there.
-    layout, owners = data.layout, data.layout.instrument
-    gradients = np.array([layout.functional(series).order == 2 for series in layout.series])
-    pooled = np.bincount(owners, gradients * means**2)[owners] / np.bincount(owners)[owners]
-    start = np.maximum(start, (noise.kind == Kind.OFFSET) * pooled[noise.series])
+    start = np.maximum(start, squares := squared_means(data, noise))
     prior = Prior(
         wavenumbers=wavenumbers,
         widths=unit.widths,
@@ -65,6 +63,7 @@ def first_guess(data: Observations, survey_map: SurveyMap, choices: Choices, ben
         dropped=np.zeros(0, dtype=int),
     )
     fit.added[fit.white] = LEAST_NOISE * variances
+    fit.added[fit.signals :] += squares * data.layout.only_gradients
     if (signal := choices.signal) is None:
         return fit
     given = point_mass_layer(wavenumbers, signal.variance, signal.depth, unit.level)

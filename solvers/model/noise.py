@@ -20,7 +20,6 @@ import numpy as np
 
 from solvers.core.compiled import compiled
 from solvers.core.dataset import Array
-from solvers.core.quantities import QUANTITIES
 from solvers.linalg.triangles import Triangles
 from solvers.model.functionals import NAMES
 from solvers.model.line_terms import add_along_lines
@@ -300,7 +299,7 @@ def _has_offset(layout: Layout, series: int) -> bool:
     """The first series of a quantity sets its level, unless it is known only up to a constant."""
     code = layout.quantity[series]
     beside_gravity = layout.functional(series).order == 0 and (layout.quantity != code).any()
-    relative = QUANTITIES[NAMES[code]].family == "tensor" or beside_gravity
+    relative = layout.is_gradient(series) or beside_gravity
     return bool(relative or code in layout.quantity[:series])
 
 

@@ -65,6 +65,13 @@ class Layout:
     def functional(self, series: int) -> Functional:
         return self.functionals[self.quantity[series]]
 
+    def is_gradient(self, series: int) -> bool:
+        return QUANTITIES[NAMES[self.quantity[series]]].family == "tensor"
+
+    @property
+    def only_gradients(self) -> bool:
+        return all(map(self.is_gradient, self.series))
+
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Observations:
@@ -130,6 +137,13 @@ class Observations:
     @cached_property
     def spacings(self) -> Array:
         return spacings(self.ground)
+
+    @property
+    def area(self) -> float:
+        """Roughly, in square metres."""
+        counts, survey = np.bincount(self.series), self.layout.survey
+        places = sum(counts[survey == each].max() for each in np.unique(survey))
+        return float(places * np.mean(self.spacings**2))
 
     def with_columns(self, **columns: Array) -> Self:
         """At the same positions, whose spacings need not be found again."""

@@ -31,7 +31,7 @@ from solvers.model.support import variance_of_mean, with_cell_support
 from solvers.model.trend import Trend, TrendShape
 
 # A whole survey is solved until a step is this small, in squared standard errors.
-_TOLERANCE = 0.1
+_TOLERANCE = 0.01
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

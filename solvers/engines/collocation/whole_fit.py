@@ -6,7 +6,6 @@ import numpy as np
 
 from solvers.core.dataset import Array
 from solvers.core.progress import ProgressCallback
-from solvers.core.quantities import QUANTITIES
 from solvers.engines.collocation.tiling import tabulated
 from solvers.engines.fourier.equations import Unsuited
 from solvers.engines.fourier.refit import Refit, Refitter
@@ -14,7 +13,6 @@ from solvers.estimation.choices import Choices
 from solvers.estimation.estimator import Estimator
 from solvers.estimation.fit import Model
 from solvers.estimation.screening import sources_about
-from solvers.model.functionals import NAMES
 from solvers.model.noise import Kind
 from solvers.model.observations import Observations
 from solvers.model.sources import Sources
@@ -28,8 +26,8 @@ _WIDEST = 300e3
 
 def may_suit(data: Observations, survey_map: SurveyMap) -> bool:
     """Only gradients do. Other quantities show long waves so clearly that iterations crawl."""
-    gradients = all(QUANTITIES[NAMES[code]].family == "tensor" for code in data.layout.quantity)
-    return gradients and data.size >= _FEWEST_VALUES and survey_map.diagonal < _WIDEST
+    large = data.size >= _FEWEST_VALUES
+    return data.layout.only_gradients and large and survey_map.diagonal < _WIDEST
 
 
 def fit_whole(

@@ -14,10 +14,10 @@ from solvers.engines.fourier.evidence import DRAWS, Power, evaluation
 from solvers.engines.fourier.local_spectra import Tiles
 from solvers.engines.fourier.long_waves import LongWaves
 from solvers.engines.fourier.noise_power import independent_waves
-from solvers.engines.fourier.whittle import variance_of_means
 from solvers.estimation.choices import Choices
 from solvers.estimation.fit import Fit, Model
 from solvers.estimation.likelihood import Evaluation
+from solvers.estimation.offsets import with_offsets_judged
 from solvers.estimation.screening import Screening
 from solvers.model.noise import Kind
 from solvers.model.observations import Observations
@@ -33,8 +33,6 @@ _SCATTER, _GAIN_EACH, _GAIN_IN_A_TILE = 12.0, 0.002, 0.5
 _TOLERANCE = 2e-3
 # Power over that expected: at which a dropped wave on the lines returns, and a strike may exist.
 _COLOURED, _LINEATED = 1.4, 2.0
-# Beside the variance of the signal's means: that of means that were removed, and of such offsets.
-_REMOVED, _VAGUE = 0.04, 10.0
 
 # The further compact sources that lie about some values, under a model.
 SourceSearch = Callable[[Array, Model], Sources]
@@ -58,7 +56,7 @@ class Refitter:
         self, data: Observations, survey_map: SurveyMap, fit: Fit, finest: float, choices: Choices
     ) -> None:
         self._data, self._finest, self._choices = data, finest, choices
-        self._fit = _with_means_removed(data, fit)
+        self._fit = _holding_offsets(data, fit)
         self._screening = Screening(
             outlier_variance=np.zeros(data.size),
             factors=np.ones((data.size, SCALES + 1), dtype=np.float32),
@@ -174,10 +172,7 @@ class Refitter:
         return replace(fit, dropped=fit.dropped[~shown]).with_variances(ours[shown], start[shown])
 
 
-def _with_means_removed(data: Observations, fit: Fit) -> Fit:
-    """Gradients are often published less their means, which are then no sign of weak long waves."""
-    means = np.mean((np.bincount(data.series, data.value) / np.bincount(data.series)) ** 2)
-    if means > _REMOVED * (usual := variance_of_means(data, fit.model.signal)):
-        return fit
-    offsets = np.flatnonzero(fit.prior.noise.kind == Kind.OFFSET) + fit.signals
-    return fit.with_variances(offsets, np.array(_VAGUE * usual)).holding(offsets)
+def _holding_offsets(data: Observations, fit: Fit) -> Fit:
+    judged, added = with_offsets_judged(data, fit.model).noise, fit.added.copy()
+    added[offsets := np.flatnonzero(ours := judged.kind == Kind.OFFSET) + fit.signals] = 0
+    return replace(fit, added=added).with_variances(offsets, judged.variance[ours]).holding(offsets)

@@ -32,7 +32,7 @@ class EvenSurvey:
     @classmethod
     def of(cls, data: Observations, signal: Signal, precisions: Array) -> Self:
         """`precisions` is what each value adds to that of a long wave."""
-        layout, area, level = data.layout, _area(data), float(np.median(data.height))
+        layout, area, level = data.layout, data.area, float(np.median(data.height))
         power = np.array([layout.functional(s).power(np.ones(1))[0] for s in layout.series])
         factors = data.local_variance.mean(axis=0, dtype=float)
         return cls(signal, area, level, float(power[data.series] @ precisions) / area, factors)
@@ -72,16 +72,3 @@ class EvenSurvey:
         bands = self.signal.spectrum.wavenumbers
         k = np.geomspace(bands[0], bands[-1], 400)
         return k, np.cumsum(self.modes(k) * self.recovered(k))
-
-
-def variance_of_means(data: Observations, signal: Signal) -> float:
-    """That of the signal's mean over the survey, in a usual series."""
-    layout, level = data.layout, float(np.median(data.height))
-    each = np.mean([signal.at(level, layout.functional(s)) for s in layout.series], axis=0)
-    return float(each @ np.exp(-(signal.wavenumbers**2) * _area(data) / 12))
-
-
-def _area(data: Observations) -> float:
-    counts, survey = np.bincount(data.series), data.layout.survey
-    places = sum(counts[survey == each].max() for each in np.unique(survey))
-    return float(places * np.mean(data.spacings**2))

@@ -187,6 +187,23 @@ def test_means_that_were_removed_leave_the_tilt_in_doubt():
     assert np.mean(np.abs(misses(less, truth, "gravity")[1]) < 2) > 0.85
 
 
+@pytest.mark.parametrize(
+    ("flight", "most"),
+    [
+        (Flight(bias=6, offset=30, seed=1), 0.5),
+        (Flight(side=3000, period=None, noise=10, rms=4, less_means=True, seed=1), 0.5),
+    ],
+)
+def test_tiles_take_neither_offsets_for_a_tilt_nor_removed_means_for_none(
+    flight, most, monkeypatch
+):
+    monkeypatch.setattr(whole_fit, "_FEWEST_VALUES", np.inf)
+    data, truth = flight.flown()
+    error, scores = misses(solve(data, at=truth, predict=["gravity"]), truth, "gravity")
+    assert rms(error) < most
+    assert np.mean(np.abs(scores) < 2) > 0.85
+
+
 def test_errors_are_smaller_on_the_lines_than_between():
     data, _ = Flight(side=9500, spacing=500, noise=8).flown()
     east = np.arange(2000, 7500, 250.0)
