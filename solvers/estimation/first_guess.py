@@ -7,7 +7,7 @@ import numpy as np
 from solvers.core.dataset import Array
 from solvers.estimation.choices import Choices
 from solvers.estimation.fit import LEAST_NOISE, Fit
-from solvers.estimation.offsets import squared_means
+from solvers.estimation.offsets import least_offsets, squared_means
 from solvers.estimation.prior import Prior
 from solvers.model.lineation import Lineation
 from solvers.model.noise import Kind, Noise
@@ -41,7 +41,7 @@ def first_guess(data: Observations, survey_map: SurveyMap, choices: Choices, ben
     start = np.where(noise.kind == Kind.FLOOR, 0.1, np.where(noise.are(_FAINT), 3, 30))
     start = start * noise.variance
     # A fit that begins with small offsets takes a gradient's mean for long waves, and stays there.
-    start = np.maximum(start, squares := squared_means(data, noise))
+    start = np.maximum(start, squared_means(data, noise))
     prior = Prior(
         wavenumbers=wavenumbers,
         widths=unit.widths,
@@ -63,7 +63,7 @@ def first_guess(data: Observations, survey_map: SurveyMap, choices: Choices, ben
         dropped=np.zeros(0, dtype=int),
     )
     fit.added[fit.white] = LEAST_NOISE * variances
-    fit.added[fit.signals :] += squares * data.layout.only_gradients
+    fit.added[fit.signals :] += least_offsets(data, survey_map, noise)
     if (signal := choices.signal) is None:
         return fit
     given = point_mass_layer(wavenumbers, signal.variance, signal.depth, unit.level)

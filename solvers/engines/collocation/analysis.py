@@ -11,7 +11,7 @@ from solvers.engines.collocation.learning import learn
 from solvers.engines.collocation.tiling import neighbourhoods, tabulated
 from solvers.estimation.choices import Choices
 from solvers.estimation.fit import Model
-from solvers.estimation.offsets import with_offsets_judged
+from solvers.estimation.offsets import allowing_removed_means
 from solvers.model.averaging import Averaging, average
 from solvers.model.observations import Observations
 from solvers.model.signal import Covariance
@@ -92,7 +92,7 @@ def analyse(values: Observations, choices: Choices, journal: Journal) -> Analysi
     spectrum = model.signal.spectrum
     spectrum = replace(spectrum, mean=spectrum.mean * (1 if choices.trend_terms else _CONSTANT))
     signal = replace(model.signal, spectrum=spectrum, sources=learnt.screening.sources)
-    model = with_offsets_judged(data, replace(model, signal=signal))
+    model = allowing_removed_means(data, replace(model, signal=signal))
     return Analysis(
         data=data,
         cells=cells,

@@ -17,9 +17,8 @@ from solvers.engines.fourier.noise_power import independent_waves
 from solvers.estimation.choices import Choices
 from solvers.estimation.fit import Fit, Model
 from solvers.estimation.likelihood import Evaluation
-from solvers.estimation.offsets import with_offsets_judged
+from solvers.estimation.offsets import allowing_removed_means
 from solvers.estimation.screening import Screening
-from solvers.model.noise import Kind
 from solvers.model.observations import Observations
 from solvers.model.signal import SCALES
 from solvers.model.sources import Sources
@@ -56,7 +55,7 @@ class Refitter:
         self, data: Observations, survey_map: SurveyMap, fit: Fit, finest: float, choices: Choices
     ) -> None:
         self._data, self._finest, self._choices = data, finest, choices
-        self._fit = _holding_offsets(data, fit)
+        self._fit = _with_means_removed(data, fit)
         self._screening = Screening(
             outlier_variance=np.zeros(data.size),
             factors=np.ones((data.size, SCALES + 1), dtype=np.float32),
@@ -172,7 +171,8 @@ class Refitter:
         return replace(fit, dropped=fit.dropped[~shown]).with_variances(ours[shown], start[shown])
 
 
-def _holding_offsets(data: Observations, fit: Fit) -> Fit:
-    judged, added = with_offsets_judged(data, fit.model).noise, fit.added.copy()
-    added[offsets := np.flatnonzero(ours := judged.kind == Kind.OFFSET) + fit.signals] = 0
-    return replace(fit, added=added).with_variances(offsets, judged.variance[ours]).holding(offsets)
+def _with_means_removed(data: Observations, fit: Fit) -> Fit:
+    """If they seem so, the offsets are held at a variance that leaves the means no say."""
+    variances = allowing_removed_means(data, fit.model).noise.variance
+    offsets = np.flatnonzero(raised := variances != fit.model.noise.variance) + fit.signals
+    return fit.with_variances(offsets, variances[raised]).holding(offsets)
