@@ -37,6 +37,12 @@ class Deferred(Bundle):
     def __len__(self) -> int:
         return len(self._arrays)
 
+    def __or__(self, other: Bundle) -> Bundle:
+        return {**self, **other}
+
+    def __ror__(self, other: Bundle) -> Bundle:
+        return {**other, **self}
+
     def __reduce__(self) -> tuple[Any, ...]:
         return dict, (dict(self),)
 

@@ -99,6 +99,8 @@ def _moved(
         solved, lost = design @ inverse, design @ updates
         pull = solved @ values - lost @ (values @ updates)
         precision = (design * solved).sum(axis=1) - (lost * lost).sum(axis=1)
+        # From some places a source shows in no value, as in a component across a lone line.
+        precision[precision <= 0] = np.inf
         pick = np.argmax(pull**2 / precision)
         best, strength = trials[pick], pull[pick] / precision[pick]
         squared_score = strength * pull[pick]

@@ -68,6 +68,14 @@ def test_the_parts_of_a_plan_serve_as_a_list(stations, small_parts):
     np.testing.assert_equal([parts[-1], *parts[:2]], [listed[-1], *listed[:2]])
 
 
+def test_what_a_plan_keeps_serves_as_a_dict(stations, small_parts):
+    plan = Problem(stations[0], method="auto", at=stations[1]).plan(None)
+    copied = pickle.loads(pickle.dumps(plan.kept))
+    assert copied
+    np.testing.assert_equal(plan.shared | plan.kept, {**plan.shared, **copied})
+    np.testing.assert_equal(plan.kept | plan.shared, {**copied, **plan.shared})
+
+
 def test_a_small_run_stays_whole(stations):
     assert Problem(stations[0], method="auto", at=stations[1]).plan(None) is None
 
